@@ -1,0 +1,38 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+/** Values flow bus → mappers → devices → tags → publishers; imports may not run against that. */
+const forbiddenImports = {
+  tags: ['bus', 'mappers', 'devices', 'publishers', 'storage', 'config', 'simulator', 'cli'],
+  bus: ['tags', 'mappers', 'devices', 'publishers', 'storage', 'config', 'simulator', 'cli'],
+  mappers: ['bus', 'devices', 'publishers', 'storage', 'config', 'simulator', 'cli'],
+  storage: ['bus', 'mappers', 'devices', 'publishers', 'config', 'simulator', 'cli'],
+  devices: ['publishers', 'simulator', 'cli'],
+  publishers: ['bus', 'mappers', 'devices', 'simulator', 'cli'],
+  // The simulator is a second opinion on the register maps, so it shares nothing with them.
+  simulator: ['bus', 'mappers', 'devices', 'publishers', 'storage', 'cli'],
+};
+
+export default defineConfig(
+  { ignores: ['dist', 'data'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['test/**/*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: ['src/**/*.ts'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: { '@typescript-eslint/no-non-null-assertion': 'error', eqeqeq: 'error' },
+  },
+  ...Object.entries(forbiddenImports).map(([layer, others]) => ({
+    files: [`src/${layer}/**/*.ts`],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: `^(\\.\\./)+(${others.join('|')})/`, message: `See docs/architecture.md.` }] },
+      ],
+    },
+  })),
+);

@@ -1,0 +1,48 @@
+import { Command, CommanderError } from 'commander';
+import { messageOf, UsageError } from '../errors.js';
+import { VERSION } from '../version.js';
+
+interface CommandModule {
+  /** Adds the options, arguments and action to the command that already has its name. */
+  define(command: Command): void;
+}
+
+// Only the chosen command is loaded, so the daemon does not carry the simulator or the commissioning tools.
+const COMMANDS: readonly (readonly [name: string, summary: string, load: () => Promise<CommandModule>])[] = [
+  ['run', 'Run the gateway', () => import('./run.js')],
+  ['demo', 'Run the gateway on four simulated modules, all on loopback', () => import('./demo.js')],
+  ['check', "Validate a configuration and predict each bus's load", () => import('./check.js')],
+  ['simulate', 'Run simulated modules', () => import('./simulate.js')],
+  ['scan', 'Find and name modules', () => import('./scan.js')],
+  ['read', "Read a module's tags", () => import('./read.js')],
+  ['write', "Write a module's tags", () => import('./write.js')],
+  ['configure', "Set a module's address, baud rate, parity or checksum", () => import('./configure.js')],
+  ['send', 'Send one character-protocol command', () => import('./send.js')],
+  ['totals', 'Show or set lifetime totals', () => import('./totals.js')],
+  ['certs', 'Manage OPC UA certificates', () => import('./certs.js')],
+  ['hash-password', 'Hash a password for an OPC UA user', () => import('./hash-password.js')],
+];
+
+export async function main(argv: readonly string[]): Promise<void> {
+  // A reader that leaves early, such as `head`, is no failure.
+  process.stdout.on('error', () => undefined);
+  const program = new Command('pulsegate')
+    .description('Gateway from WAYJUN counter, encoder and PWM modules to MQTT and OPC UA')
+    .version(VERSION)
+    .exitOverride();
+  const chosen = argv[2] === 'help' ? argv[3] : argv[2];
+  try {
+    for (const [name, summary, load] of COMMANDS) {
+      const command = program.command(name).description(summary);
+      if (name === chosen) (await load()).define(command);
+    }
+    await program.parseAsync(argv);
+  } catch (error) {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? 0 : 2;
+      return;
+    }
+    console.error(messageOf(error));
+    process.exitCode = error instanceof UsageError ? 2 : 1;
+  }
+}

@@ -1,0 +1,19 @@
+/** Whether a tag name fits a pattern in which `*` stands for any run of characters. */
+export function matchesPattern(pattern: string, name: string): boolean {
+  const [first = '', ...rest] = pattern.split('*');
+  const last = rest.pop();
+  if (last === undefined) return name === pattern;
+  if (!name.startsWith(first)) return false;
+  let position = first.length;
+  for (const part of rest) {
+    const found = name.indexOf(part, position);
+    if (found < 0) return false;
+    position = found + part.length;
+  }
+  return name.length - last.length >= position && name.endsWith(last);
+}
+
+/** The value of the last rule whose pattern fits. */
+export function lastMatch<T>(rules: readonly (readonly [pattern: string, value: T])[], name: string): T | undefined {
+  return rules.findLast(([pattern]) => matchesPattern(pattern, name))?.[1];
+}

@@ -1,0 +1,134 @@
+import type { Tag } from '../tags/tag.js';
+import { tidy } from './codecs.js';
+import type { Model, Point, Protocol } from './model.js';
+
+export interface ChannelOptions {
+  readonly name?: string;
+  /** Engineering units per count. */
+  readonly scale?: number;
+  readonly unit?: string;
+  readonly ratePer?: 's' | 'min' | 'h';
+}
+
+/** A tag whose value is another one times a factor. */
+export interface ScaledTag {
+  readonly tag: Tag;
+  readonly factor: number;
+}
+
+/** A point under its public name, with the tags that are derived from it. */
+export interface Entry {
+  readonly point: Point;
+  readonly tag: Tag;
+  /** `amount` or `rate`. */
+  readonly scaled?: ScaledTag;
+  readonly total?: Tag;
+  readonly totalAmount?: ScaledTag;
+  /** All of the above. */
+  readonly tags: readonly Tag[];
+}
+
+/** Everything that a device can offer, in both modes. */
+export interface Catalog {
+  readonly entries: readonly Entry[];
+  /** Absent on a model with no setting that waits for a restart. */
+  readonly restartPending?: Tag;
+  readonly tags: readonly Tag[];
+}
+
+const SECONDS = { s: 1, min: 60, h: 3600 };
+
+const RESTART_PENDING: Tag = {
+  name: 'module.restartPending',
+  channel: 'module',
+  field: 'restartPending',
+  type: 'boolean',
+  kind: 'process',
+  access: 'read',
+  description: 'A written setting waits for the module to restart',
+};
+
+/** The points that a protocol can reach, with the access that it has to each. */
+export function pointsOf(model: Model, protocol: Protocol): readonly Point[] {
+  void protocol;
+  return model.points;
+}
+
+function entryOf(point: Point, { name: channel = point.channel, scale, unit, ratePer = 's' }: ChannelOptions): Entry {
+  const { field, type, kind, access, description, range, excluded, step } = point;
+  const tag: Tag = {
+    name: `${channel}.${field}`,
+    channel,
+    field,
+    type,
+    kind,
+    access,
+    description,
+    unit: point.unit,
+    range,
+    excluded,
+    step,
+  };
+  const derive = (field: string, description: string, more: Partial<Tag>): Tag => ({
+    name: `${channel}.${field}`,
+    channel,
+    field,
+    type: 'double',
+    kind: 'process',
+    access: 'read',
+    description,
+    ...more,
+  });
+  const multiply = (source: Tag, field: string, description: string, factor: number, unit?: string): ScaledTag => {
+    const ends = source.range && [tidy(source.range.min * factor), tidy(source.range.max * factor)];
+    const range = ends && { min: Math.min(...ends), max: Math.max(...ends) };
+    return { tag: derive(field, description, { unit, range }), factor };
+  };
+
+  let scaled: ScaledTag | undefined;
+  let total: Tag | undefined;
+  let totalAmount: ScaledTag | undefined;
+  if (point.counter) {
+    const { net } = point.counter;
+    const range = { min: net ? Number.MIN_SAFE_INTEGER : 0, max: Number.MAX_SAFE_INTEGER };
+    total = derive('total', net ? 'Lifetime net travel, in counts' : 'Lifetime count', { unit: point.unit, range });
+    if (scale !== undefined) {
+      scaled = multiply(tag, 'amount', 'Count × scale', scale, unit);
+      totalAmount = multiply(total, 'totalAmount', 'Total × scale', scale, unit);
+    }
+  } else if (scale !== undefined && field === 'frequency' && access === 'read') {
+    scaled = multiply(tag, 'rate', 'Frequency × scale', scale * SECONDS[ratePer], `${unit ?? '1'}/${ratePer}`);
+  }
+  const tags = [tag, scaled?.tag, total, totalAmount?.tag].filter((each) => each !== undefined);
+  return { point, tag, scaled, total, totalAmount, tags };
+}
+
+// Channels without options share their entries between devices, which keeps a large site small in memory.
+const plainEntries = new WeakMap<Point, Entry>();
+
+function plainEntryOf(point: Point): Entry {
+  const entry = plainEntries.get(point) ?? entryOf(point, {});
+  plainEntries.set(point, entry);
+  return entry;
+}
+
+export interface CatalogSource {
+  readonly model: Model;
+  readonly protocol: Protocol;
+  readonly channels: Readonly<Record<string, ChannelOptions>>;
+}
+
+export function catalogOf({ model, protocol, channels }: CatalogSource): Catalog {
+  const points = pointsOf(model, protocol);
+  const options = new Map(Object.entries(channels));
+  const order = [...new Set([...points.map(({ channel }) => channel).filter((id) => id !== 'module'), 'module'])];
+  const entries = points
+    .toSorted((a, b) => order.indexOf(a.channel) - order.indexOf(b.channel))
+    .map((point) => {
+      const chosen = options.get(point.channel);
+      return chosen ? entryOf(point, chosen) : plainEntryOf(point);
+    });
+  const restartPending = points.some((point) => point.needsRestart) ? RESTART_PENDING : undefined;
+  const tags = [...entries.flatMap((entry) => entry.tags), ...(restartPending ? [restartPending] : [])];
+  return { entries, restartPending, tags };
+}

@@ -1,0 +1,24 @@
+import { fields, numbered, pulseFields, resetByZeroing, uint32, wayjunModel } from './wayjun.js';
+
+const inputs = numbered('di', 3);
+const outputs = numbered('do', 2);
+// Its web page can have it count both edges.
+const pulses = pulseFields(20_000, 2);
+
+export const WJ165 = wayjunModel({
+  name: 'WJ165',
+  description: '3 counters and 2 switch or PWM outputs, on WiFi',
+  link: 'network',
+  replyWithin: 10,
+  codes: [0x0165],
+  points: [
+    fields.level(inputs, 32),
+    pulses.count(inputs, 16),
+    fields.speed(inputs, 100),
+    pulses.frequency(inputs, 128, { codec: uint32 }),
+    fields.state(outputs, 0),
+    fields.duty(outputs, 0),
+    fields.pwmFrequency(numbered('pwm', 1), 8, { range: { min: 0, max: 1000 }, excluded: { min: 1, max: 99 } }),
+    resetByZeroing(inputs, 16),
+  ],
+});

@@ -1,0 +1,39 @@
+import { fields, holding, MODULE, numbered, pulseFields, resetByZeroing, wayjunModel } from './wayjun.js';
+
+const inputs = numbered('di', 8);
+const outputs = numbered('do', 8);
+const groups = numbered('pwm', 2);
+const pulses = pulseFields(20_000);
+
+export const WJ63 = wayjunModel({
+  name: 'WJ63',
+  description: '8 counters and 8 switch or PWM outputs',
+  link: 'serial',
+  replyWithin: 100,
+  codes: [0x0063],
+  factoryReset: 88,
+  points: [
+    fields.level(inputs, 32),
+    pulses.count(inputs, 16),
+    fields.speed(inputs, 100),
+    pulses.frequency(inputs, 128),
+    fields.pulsesPerRev(inputs, 40),
+    fields.filter(inputs, 180),
+    fields.fallingEdge(inputs, 24),
+    fields.state(outputs, 0),
+    fields.duty(outputs, 0),
+    fields.powerOnState(outputs, 8),
+    fields.powerOnDuty(outputs, 64),
+    fields.invert(outputs, 16),
+    fields.pwmFrequency(groups, 8),
+    fields.powerOnFrequency(groups, 72),
+    fields.address(MODULE, 200),
+    fields.baudRate(MODULE, 201),
+    fields.autoSave(MODULE, 80),
+    fields.inputPullUp(MODULE, 81),
+    fields.outputPullUp(MODULE, 82),
+    resetByZeroing(inputs, 16),
+  ],
+  // Whole-hertz copies of the frequencies.
+  spare: [holding(144, 16)],
+});

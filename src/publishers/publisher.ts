@@ -1,0 +1,16 @@
+import type { Logger } from 'pino';
+import type { TagStore } from '../tags/store.js';
+
+export interface Publisher {
+  /** Resolves without waiting for a peer. Rejects, with a sentence for the user, only when it can never work. */
+  start(): Promise<void>;
+  /** Resolves within three seconds, whatever the peers do. */
+  stop(): Promise<void>;
+}
+
+export interface PublisherContext {
+  readonly gatewayId: string;
+  /** May hold devices and samples already when the publisher starts. */
+  readonly store: TagStore;
+  readonly log: Logger;
+}

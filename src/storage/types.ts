@@ -1,0 +1,53 @@
+import type { StorageHealth } from '../tags/health.js';
+
+/** Small JSON values by key. Changes are held in memory and reach the disk with the next commit. */
+export interface Records<T> {
+  get(key: string): T | undefined;
+  /** Cheap enough for the polling path: the value is serialised at the commit, not here. */
+  set(key: string, value: T): void;
+  delete(key: string): void;
+  keys(): string[];
+}
+
+export interface OutboxEntry {
+  /** Rises with every entry. */
+  readonly id: number;
+  readonly ts: number;
+  readonly body: string;
+}
+
+export interface OutboxLimits {
+  /** Bytes. */
+  readonly maxSize: number;
+  /** Milliseconds. */
+  readonly maxAge: number;
+}
+
+export interface OutboxStats {
+  readonly entries: number;
+  readonly bytes: number;
+  readonly oldestTs?: number;
+  readonly dropped: number;
+}
+
+/** A durable queue. An entry can be read at once, and one acknowledged before the next commit never touches the disk. */
+export interface Outbox {
+  /** Returns the entry's id. */
+  append(ts: number, body: string): number;
+  /** The oldest unacknowledged entries with an id above `afterId`. */
+  read(afterId: number, limit: number): OutboxEntry[];
+  /** Forgets every entry up to and including this one. */
+  acknowledge(id: number): void;
+  stats(): OutboxStats;
+}
+
+export interface Storage {
+  records<T>(area: string): Records<T>;
+  /** The same destination gives the same queue again, with the new limits. */
+  outbox(destination: string, limits: OutboxLimits): Outbox;
+  /** Commits before it returns, for what must be on disk before the next step. False when the disk refuses. */
+  commitNow(): boolean;
+  health(): StorageHealth;
+  /** Commits, and frees the folder. */
+  close(): void;
+}

@@ -1,0 +1,63 @@
+import type { CommandId } from '../commands.js';
+import { batchText, entryTexts } from '../documents.js';
+import type { Conversation, Format, FormatContext, Link, Message } from '../format.js';
+import { bareValue, carryOut, idOf, parseObject, resultOf, textOf, valuesOf } from '../requests.js';
+import { DeviceTopics } from './json-state.js';
+
+/** Keeps a batch within what brokers commonly take, where no limit is known. */
+const LARGEST_BATCH = 128 * 1024;
+const BATCH_ENVELOPE = '{"messages":}'.length;
+
+export const prefixOf = ({ config, gatewayId }: FormatContext): string => config.prefix ?? `pulsegate/${gatewayId}`;
+
+async function answer(context: FormatContext, topic: string, payload: Buffer): Promise<void> {
+  const prefix = prefixOf(context);
+  const [device = '', , tag] = topic.slice(prefix.length + 1).split('/');
+  let id: CommandId | undefined;
+  const outcome = await carryOut(context.commands, () => {
+    const text = textOf(payload);
+    if (text === '') return undefined;
+    if (tag !== undefined) return { device, values: [[tag, bareValue(text)]] };
+    const command = parseObject(text);
+    if (Object.keys(command).length === 0) return undefined;
+    id = idOf(command.id);
+    const values = valuesOf(command.values);
+    return values.length > 0 ? { device, values, id } : undefined;
+  });
+  if (outcome) context.reply({ topic: `${prefix}/${device}/result`, payload: JSON.stringify(resultOf(outcome, id)) });
+}
+
+export function createFormat(context: FormatContext, retain = context.config.retain ?? true): Format {
+  const prefix = prefixOf(context);
+  const status = (online: boolean): Message => ({
+    topic: `${prefix}/status`,
+    payload: JSON.stringify({ online }),
+    retain,
+  });
+
+  function converse(link: Link): Conversation {
+    const topics = new DeviceTopics(context, link, { prefix, retain, online: status(true) });
+    return {
+      subscriptions: [`${prefix}/+/set`, `${prefix}/+/set/+`],
+      begin: () => topics.begin(),
+      changed: (device, change) => topics.changed(device, change),
+      sampled: (device, changes) => topics.sampled(device, changes),
+      encode(entries, crowded) {
+        const batchTopic = `${prefix}/batch`;
+        const batch = crowded && batchText(entries, Math.min(LARGEST_BATCH, link.room(batchTopic)) - BATCH_ENVELOPE);
+        if (batch)
+          return { messages: [{ topic: batchTopic, payload: `{"messages":${batch.text}}` }], count: batch.count };
+        const [entry] = entries;
+        const topic = `${prefix}/${entry.device}/${entry.kind}`;
+        return { messages: entryTexts(entry, link.room(topic)).map((payload) => ({ topic, payload })), count: 1 };
+      },
+      receive(topic, payload, replayed) {
+        if (!replayed) void answer(context, topic, payload);
+      },
+      farewell: () => [status(false)],
+      end: () => topics.end(),
+    };
+  }
+
+  return { limits: {}, login: () => ({ will: status(false) }), converse };
+}

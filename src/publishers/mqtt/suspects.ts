@@ -1,0 +1,62 @@
+const LOSSES_BEFORE_CARE = 2;
+const STRIKES = 3;
+/** A message this small is not refused for its size. */
+const SMALL = 512;
+const BAN_TIME = 60 * 60_000;
+
+export interface Suspect {
+  /** The same for a message that is sent again. */
+  readonly key: string;
+  readonly bytes: number;
+}
+
+/**
+ * An MQTT 3.1.1 broker refuses a message by hanging up, and would do so on every connection. After repeated losses,
+ * messages go one at a time, which shows whether it is always the same one.
+ */
+export class Suspects {
+  /** What the broker has shown that it takes at most. */
+  sizeLimit = Infinity;
+  private losses = 0;
+  private last: { key: string; strikes: number } | undefined;
+  private readonly banned = new Map<string, number>();
+
+  /** `sizeKnown` says that messages are within the broker's limit already. */
+  constructor(private readonly sizeKnown: boolean) {}
+
+  get careful(): boolean {
+    return this.losses >= LOSSES_BEFORE_CARE;
+  }
+
+  isBanned(key: string): boolean {
+    return this.banned.size > 0 && (this.banned.get(key) ?? 0) > performance.now();
+  }
+
+  /** Lowers the size limit below a message's size, unless it is small already. */
+  shrinkBelow(bytes: number): boolean {
+    if (bytes <= SMALL) return false;
+    this.sizeLimit = Math.max(SMALL, Math.floor(bytes / 2));
+    return true;
+  }
+
+  /** The broker hung up with messages under way; `alone` is the one that it had just been sent. */
+  lost(alone: Suspect | undefined): 'shrunk' | 'banned' | undefined {
+    const careful = this.careful;
+    this.losses++;
+    if (!careful || !alone) return undefined;
+    this.last = { key: alone.key, strikes: this.last?.key === alone.key ? this.last.strikes + 1 : 1 };
+    if (this.last.strikes < STRIKES) return undefined;
+    this.last = undefined;
+    if (!this.sizeKnown && this.shrinkBelow(alone.bytes)) return 'shrunk';
+    const now = performance.now();
+    for (const [key, until] of this.banned) if (until < now) this.banned.delete(key);
+    this.banned.set(alone.key, now + BAN_TIME);
+    return 'banned';
+  }
+
+  /** A connection has lasted. */
+  calm(): void {
+    this.losses = 0;
+    this.last = undefined;
+  }
+}

@@ -1,0 +1,160 @@
+import type { Outbox } from '../../storage/types.js';
+import type { Item } from './agenda.js';
+import { nameOfReason, REASON } from './causes.js';
+import type { Connection } from './connection.js';
+import type { Limits, Message } from './format.js';
+import type { Suspect, Suspects } from './suspects.js';
+
+/** AWS IoT Core takes no more unacknowledged messages than this, and a local broker is no faster with more. */
+const MOST_MESSAGES = 100;
+const MOST_BYTES = 256 * 1024;
+/** Fixed header, topic length, packet id and property length. */
+const PACKET_OVERHEAD = 10;
+/** A broker that hangs up later than this after a message did not do so because of it. */
+const PROMPTLY = 5000;
+const FINAL_REFUSALS: number[] = [REASON.notAuthorized, REASON.topicInvalid, REASON.tooLarge, REASON.payloadInvalid];
+
+export const packetBytes = ({ topic, payload }: Message): number =>
+  Buffer.byteLength(topic) + Buffer.byteLength(payload) + PACKET_OVERHEAD;
+
+interface Flight extends Suspect {
+  readonly item: Item;
+  readonly sentAt: number;
+  settled: boolean;
+  refusal?: string;
+}
+
+export interface WindowOptions {
+  readonly outbox: Outbox;
+  readonly limits: Limits;
+  readonly suspects: Suspects;
+  readonly published: () => void;
+  /** `count` is the number of outbox entries that went with it. */
+  readonly dropped: (count: number, reason: string, topic?: string) => void;
+}
+
+/** The messages that the broker has not confirmed yet. The outbox forgets an entry only when all before it are. */
+export class Window {
+  /** Rises whenever the oldest message is settled. */
+  progress = 0;
+  private readonly flights: Flight[] = [];
+  private bytes = 0;
+  private acceptedAny = false;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly options: WindowOptions,
+    private readonly onRoom: () => void,
+  ) {}
+
+  get empty(): boolean {
+    return this.flights.length === 0;
+  }
+
+  get full(): boolean {
+    const { receiveMaximum = MOST_MESSAGES } = this.connection.broker;
+    const most = this.options.suspects.careful ? 1 : Math.min(MOST_MESSAGES, receiveMaximum);
+    return this.flights.length >= most || this.bytes >= MOST_BYTES;
+  }
+
+  get sizeLimit(): number {
+    const { limits, suspects } = this.options;
+    const { maximumPacketSize = Infinity } = this.connection.broker;
+    return Math.min(limits.messageSize ?? Infinity, suspects.sizeLimit, maximumPacketSize);
+  }
+
+  /** Why a broker that has refused all that it was sent did so. */
+  get refusedAll(): string | undefined {
+    return this.flights[0]?.refusal;
+  }
+
+  send(item: Item, bytes: number): void {
+    const { message, batch } = item;
+    const key = `${batch?.firstId ?? ''} ${message?.topic ?? ''}`;
+    const flight: Flight = { item, key, bytes, sentAt: performance.now(), settled: false };
+    this.flights.push(flight);
+    this.bytes += bytes;
+    const obstacle = message && this.obstacleTo(message, flight);
+    if (message && !obstacle) {
+      this.connection.publish(message, (refusal) => this.confirmed(flight, refusal));
+      return;
+    }
+    if (obstacle) this.drop(flight, obstacle);
+    flight.settled = true;
+    this.advance();
+  }
+
+  /** Looks for the message that made the broker hang up, and says what was done about it. */
+  blame(code: number | undefined): string | undefined {
+    const { suspects } = this.options;
+    const [first] = this.flights;
+    if (!first) return undefined;
+    if (code === REASON.tooLarge && suspects.shrinkBelow(Math.max(...this.flights.map(({ bytes }) => bytes)))) {
+      return this.shrunk();
+    }
+    // A broker that takes nothing at all has something against the client, not against this entry.
+    const singledOut = this.flights.length === 1 && (this.acceptedAny || !first.item.batch);
+    const verdict = suspects.lost(singledOut && performance.now() - first.sentAt < PROMPTLY ? first : undefined);
+    if (verdict === 'shrunk') return this.shrunk();
+    return verdict && `the broker hangs up on a message to ${first.item.message?.topic}, which is left out`;
+  }
+
+  private shrunk(): string {
+    const { sizeLimit } = this.options.suspects;
+    return `the broker refuses large messages, so they are now kept to ${sizeLimit} bytes; set limits.messageSize`;
+  }
+
+  private obstacleTo({ topic }: Message, { key, bytes }: Flight): string | undefined {
+    const { limits, suspects } = this.options;
+    if (bytes > this.sizeLimit) return `it cannot be split to fit the limit of ${this.sizeLimit} bytes`;
+    if (limits.topicBytes && Buffer.byteLength(topic) > limits.topicBytes) {
+      return `its topic is longer than ${limits.topicBytes} bytes`;
+    }
+    return suspects.isBanned(key) ? 'the broker hangs up whenever it is sent' : undefined;
+  }
+
+  private confirmed(flight: Flight, refusal: number | undefined): void {
+    if (refusal === undefined) {
+      flight.settled = true;
+      this.options.published();
+      flight.item.message?.delivered?.();
+      this.noteAcceptance();
+    } else if (refusal === REASON.tooLarge && this.options.suspects.shrinkBelow(flight.bytes)) {
+      return this.connection.abort({ reason: this.shrunk() });
+    } else if (!FINAL_REFUSALS.includes(refusal)) {
+      return this.connection.abort({ reason: `the broker takes no messages for now: ${nameOfReason(refusal)}` });
+    } else if (this.acceptedAny || !flight.item.batch) {
+      this.drop(flight, `the broker refused it: ${nameOfReason(refusal)}`);
+    } else {
+      // So far it has refused everything, which is a mistake in its permissions: the data waits for the fix.
+      flight.refusal = nameOfReason(refusal);
+    }
+    this.advance();
+    this.onRoom();
+  }
+
+  private noteAcceptance(): void {
+    if (this.acceptedAny) return;
+    this.acceptedAny = true;
+    for (const flight of this.flights) {
+      if (flight.refusal) this.drop(flight, `the broker refused it: ${flight.refusal}`);
+    }
+  }
+
+  private drop(flight: Flight, reason: string): void {
+    const { batch, message } = flight.item;
+    flight.settled = true;
+    flight.refusal = undefined;
+    this.options.dropped(batch?.entries ?? 0, reason, message?.topic);
+    if (batch) batch.entries = 0;
+  }
+
+  private advance(): void {
+    for (let first = this.flights[0]; first?.settled; first = this.flights[0]) {
+      this.flights.shift();
+      this.bytes -= first.bytes;
+      this.progress++;
+      if (first.item.batch && first.item.completes) this.options.outbox.acknowledge(first.item.batch.lastId);
+    }
+  }
+}

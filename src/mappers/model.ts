@@ -65,4 +65,6 @@ export interface Model {
   readonly factoryReset?: number;
   /** The device lacks function codes 05 and 06. */
   readonly multipleWritesOnly?: boolean;
+  /** What a described model was made from, as plain data, so that a reload can tell whether it changed. */
+  readonly definition?: object;
 }

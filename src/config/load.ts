@@ -1,0 +1,53 @@
+import { buildBuses } from './buses.js';
+import { buildDevices } from './devices.js';
+import { FileError, readText } from './files.js';
+import { buildModels } from './models.js';
+import { buildMqtt } from './mqtt.js';
+import { gatewayOf, withOverrides } from './overridable.js';
+import { ConfigError } from './problems.js';
+import { read, type DraftOf } from './read.js';
+import { configSchema } from './schema.js';
+import { buildOpcUa, checkListeners } from './servers.js';
+import { Source, type Environment, type Item, type Loading } from './source.js';
+import type { Config } from './types.js';
+
+export { ConfigError, type Problem } from './problems.js';
+export { maskedConfig } from './secrets.js';
+
+/** Has holes wherever a problem was reported, and none otherwise. */
+function build(draft: DraftOf<typeof configSchema>, root: Item): Config {
+  const models =
+    root.get('models').present && !draft.models ? undefined : buildModels(draft.models, root.get('models'));
+  const devices = buildDevices(draft.devices, { buses: draft.buses, models, root });
+  const config = {
+    gateway: gatewayOf(draft.gateway, root),
+    log: withOverrides('log', draft.log, root),
+    buses: buildBuses(draft.buses, root.get('buses'), devices),
+    devices,
+    mqtt: buildMqtt(draft.mqtt, root.get('mqtt')),
+    ...(draft.opcua && { opcua: buildOpcUa(draft.opcua, root.get('opcua')) }),
+    ...(draft.http && { http: withOverrides('http', draft.http, root) }),
+  } as Config;
+  checkListeners(config, root);
+  return config;
+}
+
+/** `path` names the text in errors, and relative paths start from its folder. Throws a ConfigError. */
+export function parseConfig(text: string, path: string, env: Environment = process.env): Config {
+  const loading: Loading = { env, problems: [] };
+  const { root, sound } = new Source(text, path, loading);
+  const draft = root && read(configSchema, root);
+  const config = root && draft && sound ? build(draft, root) : undefined;
+  if (!config || loading.problems.length > 0) throw new ConfigError(loading.problems);
+  return config;
+}
+
+/** Throws a ConfigError that lists every mistake. */
+export function loadConfig(path: string, env: Environment = process.env): Config {
+  try {
+    return parseConfig(readText(path), path, env);
+  } catch (error) {
+    if (!(error instanceof FileError)) throw error;
+    throw new ConfigError([{ file: path, ...error.position, key: '', message: `the file ${error.message}` }]);
+  }
+}

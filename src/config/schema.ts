@@ -1,0 +1,40 @@
+import { z } from 'zod';
+import { busesSchema } from './buses.js';
+import { devicesSchema } from './devices.js';
+import { modelsSchema } from './model-schema.js';
+import { mqttSchema } from './mqtt-schema.js';
+import { overridable } from './overridable.js';
+import { httpSchema, opcuaSchema } from './servers.js';
+
+/** Not strict, which lets keys that start with `x-` through: they are a place to keep anchors. */
+export const configSchema = z.object({
+  buses: busesSchema,
+  devices: devicesSchema,
+  models: modelsSchema,
+  gateway: z.strictObject(overridable('gateway')).optional().describe('The gateway as a whole.'),
+  log: z.strictObject(overridable('log')).optional().describe('Logging.'),
+  mqtt: mqttSchema,
+  opcua: opcuaSchema.optional().describe('The OPC UA server, which starts only if this key is here.'),
+  http: httpSchema.optional().describe('The status page, metrics and health checks, served only if this key is here.'),
+  $schema: z.string().optional().describe('Where an editor finds the JSON Schema.'),
+});
+
+/** What config/pulsegate.schema.json holds. Draft 7 is the one that every editor knows. */
+export function jsonSchema(): object {
+  const generated = z.toJSONSchema(configSchema, {
+    target: 'draft-7',
+    io: 'input',
+    override({ jsonSchema: each, path }) {
+      // A bare `opcua:` is null to an editor.
+      if (each.type === 'object' && !each.required && path.length > 0)
+        Object.assign(each, { type: ['object', 'null'] });
+      if (each.type === 'array') each.minItems = 1;
+    },
+  });
+  return {
+    title: 'Pulsegate configuration',
+    ...generated,
+    patternProperties: { '^x-': {} },
+    additionalProperties: false,
+  };
+}

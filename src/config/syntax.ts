@@ -1,0 +1,64 @@
+import { visit, type Document, type ErrorCode, type YAMLError } from 'yaml';
+
+// The parser's own messages may quote the text, which may be a password, so none of them is passed on.
+
+const INDENTATION = 'check that the keys of a section line up, and that each has a colon and a space after it';
+const QUOTES = 'put a value in quotes if it has any of : # , [ ] { } or starts with a symbol';
+
+const MESSAGES: Partial<Record<ErrorCode, string>> = {
+  TAB_AS_INDENT: 'a tab is used to indent; use spaces',
+  BAD_INDENT: `the indentation is wrong, or a bracket is not closed; ${INDENTATION}`,
+  MULTILINE_IMPLICIT_KEY: `a key runs over several lines; ${INDENTATION}`,
+  BLOCK_AS_IMPLICIT_KEY: `a value is followed by a colon or by a line indented too far; ${INDENTATION}, and ${QUOTES}`,
+  BAD_DQ_ESCAPE: 'a backslash in double quotes starts an escape; use single quotes',
+  BAD_SCALAR_START: 'a value starts with a character that YAML reserves; put it in quotes',
+  MISSING_CHAR: `a colon, comma, space or closing bracket is missing; ${INDENTATION}`,
+  RESOURCE_EXHAUSTION: 'is nested too deeply',
+};
+
+/** Slips that the parser only notices by their effects. */
+const SLIPS: readonly (readonly [RegExp, string])[] = [
+  [/^ *\t/, 'a tab is used to indent; use spaces'],
+  [/[{[].*[:,[]\s+[^"'\s]*\$\{/, 'inside { } or [ ], a value with ${NAME} needs quotes'],
+  [/(^|[{,])\s*\*\S*:/, 'a pattern that starts with * needs quotes, as in "*.count"'],
+  [/^\s*(\/\/|\/\*|;)/, 'a comment starts with #'],
+];
+
+export interface SyntaxMistake {
+  readonly offset: number;
+  readonly message: string;
+}
+
+/** The parser reports an open quote where the text ends, which may be far below. */
+function openQuoteEndingAt(document: Document, end: number): number | undefined {
+  let start: number | undefined;
+  visit(document, {
+    Scalar(_, { type, range }) {
+      if (type?.startsWith('QUOTE') && range?.[1] === end) start = range[0];
+    },
+  });
+  return start;
+}
+
+function explain({ code, pos: [offset], message }: YAMLError, document: Document, text: string): SyntaxMistake {
+  const quote = /^Missing closing .quote/.test(message) ? openQuoteEndingAt(document, offset) : undefined;
+  if (quote !== undefined) return { offset: quote, message: 'this quote is never closed' };
+  const start = text.lastIndexOf('\n', offset - 1) + 1;
+  const [line = ''] = text.slice(start, start + 300).split('\n');
+  const slip = SLIPS.find(([pattern]) => pattern.test(line))?.[1];
+  return { offset, message: slip ?? MESSAGES[code] ?? `this is not valid YAML; ${INDENTATION}, and ${QUOTES}` };
+}
+
+/** More than this many are the echoes of the first few, or the file is not YAML at all. */
+const MAX_MISTAKES = 50;
+
+export function syntaxMistakes(documents: readonly Document[], text: string): SyntaxMistake[] {
+  const mistakes = documents.flatMap((document) =>
+    document.errors.slice(0, MAX_MISTAKES).map((error) => explain(error, document, text)),
+  );
+  // Text copied from a web page or a PDF; YAML would take the indentation as part of the key.
+  const oddSpace = text.search(/^ *[\u00A0\u2007\u202F\u3000]/m);
+  if (oddSpace >= 0)
+    mistakes.push({ offset: oddSpace, message: 'a no-break space is used to indent; use plain spaces' });
+  return mistakes.sort((a, b) => a.offset - b.offset).slice(0, MAX_MISTAKES);
+}

@@ -37,7 +37,7 @@ export class ActivityMetrics {
   private readonly requests = this.counter('bus_requests_total', 'Requests, whatever came of them.', ['bus']);
   private readonly errors = this.counter('bus_errors_total', 'Requests that failed, by kind.', ['bus', 'kind']);
   private readonly writes = this.counter('writes_total', 'Writes, by outcome.', ['device', 'protocol', 'outcome']);
-  private readonly events = this.counter('counter_events_total', 'Breaks in a count, by type.', ['device', 'type']);
+  private readonly events = this.counter('count_breaks_total', 'Counter events, by type.', ['device', 'type']);
   private readonly responses = new Histogram({
     name: 'pulsegate_bus_response_seconds',
     help: 'Time from a request to its good reply.',

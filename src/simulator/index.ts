@@ -1,0 +1,18 @@
+// The simulator's API; docs/simulator.md describes it.
+
+export { withCrc } from './checks.js';
+export type { Device, Parity, Value } from './devices/device.js';
+export { GenericDevice, type GenericOptions } from './devices/generic.js';
+export type { PulseInput } from './devices/input.js';
+export { type ModuleOptions, RESTART_SILENCE, SimulatedModule } from './devices/module.js';
+export type { Connection, Peer } from './line/connection.js';
+export type { Fault, Faults } from './line/faults.js';
+export { Line, type LineOptions, type Reply } from './line/line.js';
+export type { Request } from './line/request.js';
+export { createModule, MODEL_NAMES } from './models/index.js';
+export { animate, flowMeter, partsPassing, type Signal, winder } from './signals.js';
+export { dialOut, type Listening, type Served, serveTcp, serveUdp } from './transports/network.js';
+export { servePty } from './transports/pty.js';
+export { serveSerial } from './transports/serial.js';
+export { serveWebSocket } from './transports/websocket.js';
+export { UNKNOWNS, type Unknowns } from './unknowns.js';

@@ -1,0 +1,72 @@
+import { realpathSync, writeSync } from 'node:fs';
+import { SerialPort } from 'serialport';
+import type { Line } from '../line/line.js';
+import type { Served } from './network.js';
+
+export interface SerialOptions {
+  /** The modules' end. */
+  readonly path: string;
+  /**
+   * The master's end of a pty pair, whose baud rate the line then follows. Serve before the master opens it: looking
+   * sets it to the line's baud rate once.
+   */
+  readonly followBaudOf?: string;
+}
+
+export interface ServedSerial extends Served {
+  /** Resolves if the port goes away by itself. */
+  readonly lost: Promise<void>;
+}
+
+/** An unplugged port may raise no event, so it is asked this often, in milliseconds. */
+const WATCH_INTERVAL = 200;
+
+const isPty = (path: string): boolean => /^\/dev\/(pts\/|ttys\d{3})/.test(realpathSync(path));
+
+export async function serveSerial(line: Line, { path, followBaudOf }: SerialOptions): Promise<ServedSerial> {
+  const baudRate = line.baudRate ?? 9600;
+  const parity = line.parity === 'any' ? 'none' : line.parity;
+  const port = await SerialPort.binding.open({ path, baudRate, parity });
+  let masterEnd: typeof port | undefined;
+  try {
+    line.paced = isPty(path);
+    if (followBaudOf) masterEnd = await SerialPort.binding.open({ path: followBaudOf, baudRate, lock: false });
+  } catch (error) {
+    await port.close();
+    throw error;
+  }
+
+  const connection = line.connect({
+    send(bytes) {
+      try {
+        // The port's own write waits for a worker thread, which would blur the timing.
+        if (port.fd !== null) writeSync(port.fd, bytes);
+      } catch {
+        // Bytes that nobody takes are lost, as on a wire.
+      }
+    },
+  });
+  let closed: Promise<void> | undefined;
+  function close(): Promise<void> {
+    clearInterval(watch);
+    connection.close();
+    return (closed ??= Promise.allSettled([port.close(), masterEnd?.close()]).then(() => undefined));
+  }
+
+  let fail: () => void;
+  const lost = new Promise<void>((resolve) => {
+    fail = () => void (closed ?? close().then(resolve));
+  });
+  const watch = setInterval(() => void port.getBaudRate().catch(fail), WATCH_INTERVAL);
+  async function listen(): Promise<never> {
+    const buffer = Buffer.alloc(1024);
+    for (;;) {
+      const { bytesRead } = await port.read(buffer, 0, buffer.length);
+      const at = performance.now();
+      if (masterEnd) line.baudRate = (await masterEnd.getBaudRate()).baudRate;
+      connection.receive(buffer.subarray(0, bytesRead), at);
+    }
+  }
+  listen().catch(() => fail());
+  return { close, lost };
+}

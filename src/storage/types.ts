@@ -5,12 +5,20 @@ export interface Records<T> {
   get(key: string): T | undefined;
   /** Cheap enough for the polling path: the value is serialised at the commit, not here. */
   set(key: string, value: T): void;
+  /** Like `set`, but outlives kill -9 from the end of this tick on. Only the commit guards it against power loss. */
+  secure(key: string, value: T): void;
+  /** The value changed in a way that is not worth a commit: it joins one within a minute or so, or the last one. */
+  touch(key: string): void;
   delete(key: string): void;
   keys(): string[];
+  /** False while the disk holds values that could not be read. */
+  readonly complete: boolean;
+  /** A value that could be read only after the start replaces whatever was set meanwhile; then this is called. */
+  onLateRead(listener: (key: string, stored: T) => void): void;
 }
 
 export interface OutboxEntry {
-  /** Rises with every entry. */
+  /** Rises with every entry. It holds for this run only. */
   readonly id: number;
   readonly ts: number;
   readonly body: string;

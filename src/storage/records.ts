@@ -1,0 +1,108 @@
+import { deleteRow, writeRow, type RecordRow } from './record-table.js';
+import type { Connection } from './sqlite.js';
+import type { Records } from './types.js';
+
+export interface RecordHost {
+  complete(): boolean;
+  /** Asks for `takeSecured` to be called at the end of this tick. */
+  secureSoon(): void;
+}
+
+/** One area's records. All of them are in memory; the disk is only read at the start. */
+export class RecordArea<T> implements Records<T> {
+  private readonly values = new Map<string, T>();
+  /** The keys to commit, each with its row if that has been made already. */
+  private readonly changed = new Map<string, RecordRow | undefined>();
+  private readonly touched = new Set<string>();
+  private readonly toSecure = new Set<string>();
+  private readonly listeners: ((key: string, stored: T) => void)[] = [];
+
+  constructor(
+    private readonly area: string,
+    private readonly host: RecordHost,
+  ) {}
+
+  get complete(): boolean {
+    return this.host.complete();
+  }
+
+  get dirty(): boolean {
+    return this.changed.size > 0;
+  }
+
+  get(key: string): T | undefined {
+    return this.values.get(key);
+  }
+
+  set(key: string, value: T): void {
+    this.values.set(key, value);
+    this.changed.set(key, undefined);
+  }
+
+  secure(key: string, value: T): void {
+    if (this.toSecure.has(key) && this.values.get(key) === value) return;
+    this.set(key, value);
+    this.toSecure.add(key);
+    this.host.secureSoon();
+  }
+
+  touch(key: string): void {
+    this.touched.add(key);
+  }
+
+  delete(key: string): void {
+    if (this.values.delete(key)) this.changed.set(key, undefined);
+  }
+
+  keys(): string[] {
+    return [...this.values.keys()];
+  }
+
+  onLateRead(listener: (key: string, stored: T) => void): void {
+    this.listeners.push(listener);
+  }
+
+  load({ key, value }: RecordRow, committed: boolean): void {
+    const stored = JSON.parse(value) as T;
+    this.set(key, stored);
+    if (committed) this.changed.delete(key);
+    for (const listener of this.listeners) listener(key, stored);
+  }
+
+  rows(): RecordRow[] {
+    return this.keys().flatMap((key) => this.rowOf(key) ?? []);
+  }
+
+  takeSecured(into: RecordRow[]): void {
+    for (const key of this.toSecure) {
+      const row = this.rowOf(key);
+      if (!row) continue;
+      this.changed.set(key, row);
+      into.push(row);
+    }
+    this.toSecure.clear();
+  }
+
+  includeTouched(): void {
+    for (const key of this.touched) if (this.values.has(key)) this.changed.set(key, undefined);
+    this.touched.clear();
+  }
+
+  write(db: Connection): void {
+    for (const [key, made] of this.changed) {
+      const row = made ?? this.rowOf(key);
+      if (row) writeRow(db, row);
+      else deleteRow(db, this.area, key);
+    }
+  }
+
+  committed(): void {
+    this.changed.clear();
+    this.toSecure.clear();
+  }
+
+  private rowOf(key: string): RecordRow | undefined {
+    const value = this.values.get(key);
+    return value === undefined ? undefined : { area: this.area, key, value: JSON.stringify(value) };
+  }
+}

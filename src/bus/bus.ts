@@ -1,0 +1,102 @@
+import type { Logger } from 'pino';
+import type { FailureKind } from './exchange-error.js';
+import { createLink, targetOf } from './links/create.js';
+import type { Link } from './links/link.js';
+import { LoadMeter } from './load-meter.js';
+import { OverloadWatch } from './overload-watch.js';
+import { Scheduler } from './scheduler.js';
+import type { BusSettings } from './settings.js';
+import { Wire } from './wire.js';
+
+/** A connection with this many failures in a row may be half-open, and only a new one can tell. */
+const FAILURES_BEFORE_REDIAL = 3;
+const LONGEST_STEP = 30_000;
+const SUMMARY_EVERY = 600_000;
+
+/** A link with its wire and scheduler, and what there is to say about them. It opens when it is made. */
+export class Bus {
+  readonly wire: Wire;
+  readonly scheduler: Scheduler;
+  private readonly meter = new LoadMeter();
+  private failuresInARow = 0;
+  private loggedOutage: string | undefined;
+  private readonly unreported = { since: -Infinity, timeout: 0, garbled: 0 };
+  private readonly overload: OverloadWatch;
+
+  constructor(
+    readonly settings: BusSettings,
+    private readonly log: Logger,
+    readonly link: Link = createLink(settings),
+  ) {
+    this.wire = new Wire(link, settings);
+    this.scheduler = new Scheduler((err) => log.error({ err }, 'unexpected fault while polling'));
+    this.overload = new OverloadWatch(log);
+    // Every device on the bus listens.
+    link.setMaxListeners(0);
+    link.on('down', (reason) => {
+      if (reason !== this.loggedOutage) log.warn(`bus is down: ${reason}`);
+      this.loggedOutage = reason;
+    });
+    this.wire.on('exchange', (outcome, milliseconds) => this.account(outcome, milliseconds));
+    this.wire.once('echo', (echoes) => {
+      if (echoes) log.warn('the adapter echoes what it sends; set "echo: true" on this bus');
+      else log.warn('"echo" is set but the adapter does not echo; remove it, or writes will be unconfirmed');
+    });
+    link.open();
+  }
+
+  /** False when the scheduler has stopped turning. */
+  get alive(): boolean {
+    // The longest step is a reset of every count, which may take some twenty exchanges.
+    return this.scheduler.stalledFor() < LONGEST_STEP + 20 * (this.settings.timeout ?? 0);
+  }
+
+  health() {
+    const { id, type } = this.settings;
+    const { up, reason } = this.link;
+    return {
+      id,
+      type,
+      target: targetOf(this.settings),
+      up,
+      ...(up ? {} : { reason }),
+      ...this.meter.read(),
+      overloaded: this.overload.active,
+      missedPeriods: this.scheduler.timetable.missedPeriods,
+    };
+  }
+
+  /** Lets the exchange in flight end, but for no longer than `grace` milliseconds. */
+  async close(grace = 1000): Promise<void> {
+    const stopped = this.scheduler.stop();
+    const timer = setTimeout(() => void this.link.close(), grace);
+    await stopped;
+    clearTimeout(timer);
+    await this.link.close();
+  }
+
+  private account(outcome: 'ok' | FailureKind, milliseconds: number): void {
+    this.meter.record(milliseconds + this.wire.timing.gap, outcome !== 'ok');
+    this.overload.note(this.scheduler.timetable.slip);
+    if (outcome === 'link') return;
+    if (outcome === 'timeout' || outcome === 'garbled') return this.noteFailure(outcome);
+    this.failuresInARow = 0;
+    if (this.loggedOutage !== undefined) this.log.info('bus is up');
+    this.loggedOutage = undefined;
+  }
+
+  private noteFailure(kind: 'timeout' | 'garbled'): void {
+    const { unreported } = this;
+    unreported[kind]++;
+    if (performance.now() - unreported.since >= SUMMARY_EVERY) {
+      const { timeout, garbled } = unreported;
+      this.log.warn({ timeout, garbled }, 'requests have failed; further ones are summarised every ten minutes');
+      Object.assign(unreported, { since: performance.now(), timeout: 0, garbled: 0 });
+    }
+    const connected = this.settings.type !== 'serial' && this.settings.type !== 'udp';
+    if (connected && ++this.failuresInARow >= FAILURES_BEFORE_REDIAL) {
+      this.failuresInARow = 0;
+      this.link.drop(`${targetOf(this.settings)} does not answer`);
+    }
+  }
+}

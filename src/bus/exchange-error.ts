@@ -1,0 +1,24 @@
+/**
+ * - `timeout`: silence
+ * - `garbled`: bytes came, but no reply that can be trusted
+ * - `refused`: the module answered, and said no
+ * - `link`: the port or connection is down
+ */
+export type FailureKind = 'timeout' | 'garbled' | 'refused' | 'link';
+
+export class ExchangeError extends Error {
+  /** False only when the request certainly never left. */
+  readonly sent: boolean;
+  /** The Modbus exception code of a refusal. */
+  readonly exception: number | undefined;
+
+  constructor(
+    readonly kind: FailureKind,
+    message: string,
+    { sent = true, exception }: { sent?: boolean; exception?: number } = {},
+  ) {
+    super(message);
+    this.sent = sent;
+    this.exception = exception;
+  }
+}

@@ -1,0 +1,78 @@
+import { messageOf } from '../../errors.js';
+import { Link, type Connection } from './link.js';
+
+export interface Receiver {
+  data(bytes: Buffer): void;
+  closed(reason: string): void;
+  /** Aborted when the link is closed. */
+  readonly signal: AbortSignal;
+}
+
+/** Makes one connection, or rejects with the cause in words. */
+export type Dialler = (receiver: Receiver) => Promise<Connection>;
+
+const FIRST_RETRY = 250;
+const LAST_RETRY = 2000;
+/** A connection that ends sooner than this counts as refused, so that redialling cannot spin. */
+const SHORT_LIFE = 1000;
+
+/** A link that we open, and open again whenever it is lost. */
+export class DialLink extends Link {
+  private readonly closing = new AbortController();
+  private attempt = Promise.resolve();
+  private retry: NodeJS.Timeout | undefined;
+  private delay = FIRST_RETRY;
+  private connectedAt = 0;
+
+  constructor(private readonly dial: Dialler) {
+    super();
+  }
+
+  settled(): Promise<void> {
+    return this.attempt;
+  }
+
+  open(): void {
+    this.attempt = this.connect();
+  }
+
+  drop(reason: string): void {
+    if (!this.up) return;
+    const lasted = performance.now() - this.connectedAt >= SHORT_LIFE;
+    if (lasted) this.delay = FIRST_RETRY;
+    this.attempt = this.release(reason).then(() => (lasted ? this.connect() : this.retryLater(reason)));
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    clearTimeout(this.retry);
+    await this.attempt;
+    await this.release('closed');
+  }
+
+  private async connect(): Promise<void> {
+    const { signal } = this.closing;
+    if (signal.aborted) return;
+    let connection: Connection | undefined;
+    const isCurrent = () => connection !== undefined && connection === this.connection;
+    try {
+      connection = await this.dial({
+        signal,
+        data: (bytes) => isCurrent() && this.emit('data', bytes),
+        closed: (reason) => isCurrent() && this.drop(reason),
+      });
+    } catch (error) {
+      return this.retryLater(messageOf(error));
+    }
+    if (signal.aborted) return connection.close();
+    this.connectedAt = performance.now();
+    this.adopt(connection);
+  }
+
+  private retryLater(reason: string): void {
+    if (this.closing.signal.aborted) return;
+    this.retry = setTimeout(() => this.open(), this.delay);
+    this.delay = Math.min(2 * this.delay, LAST_RETRY);
+    this.reportDown(reason);
+  }
+}

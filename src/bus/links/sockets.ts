@@ -1,0 +1,90 @@
+import { createSocket } from 'node:dgram';
+import { lookup } from 'node:dns/promises';
+import { once, type EventEmitter } from 'node:events';
+import { connect, type Socket } from 'node:net';
+import { codeOf, messageOf } from '../../errors.js';
+import type { Dialler, Receiver } from './dial-link.js';
+import type { Connection } from './link.js';
+
+const CONNECT_TIMEOUT = 3000;
+const KEEP_ALIVE = 10_000;
+
+const CAUSES: Record<string, string> = {
+  ECONNREFUSED: 'refused the connection',
+  ECONNRESET: 'reset the connection',
+  EHOSTUNREACH: 'cannot be reached',
+  ENETUNREACH: 'cannot be reached',
+  ETIMEDOUT: 'does not answer',
+  ENOTFOUND: 'is not a known host',
+  EAI_AGAIN: 'cannot be looked up',
+};
+
+export function explainNetworkFailure(target: string, error: unknown): string {
+  return `${target} ${CAUSES[codeOf(error) ?? ''] ?? `failed (${messageOf(error)})`}`;
+}
+
+/** Waits for a socket to open, and discards it when it does not. */
+export async function opened(
+  socket: EventEmitter,
+  event: string,
+  target: string,
+  closing: AbortSignal,
+  discard: () => void,
+): Promise<void> {
+  const limit = new AbortController();
+  const abort = () => limit.abort();
+  const timer = setTimeout(abort, CONNECT_TIMEOUT);
+  closing.addEventListener('abort', abort);
+  try {
+    await once(socket, event, { signal: limit.signal });
+  } catch (error) {
+    discard();
+    const reason = limit.signal.aborted ? `${target} does not answer` : explainNetworkFailure(target, error);
+    throw new Error(reason, { cause: error });
+  } finally {
+    clearTimeout(timer);
+    closing.removeEventListener('abort', abort);
+  }
+}
+
+export function tcpConnection(socket: Socket, target: string, receiver: Omit<Receiver, 'signal'>): Connection {
+  socket
+    .setNoDelay(true)
+    .setKeepAlive(true, KEEP_ALIVE)
+    .on('data', (bytes) => receiver.data(bytes))
+    .on('error', (error) => receiver.closed(explainNetworkFailure(target, error)))
+    .on('close', () => receiver.closed(`${target} closed the connection; it may take only one at a time`));
+  return {
+    write: (bytes) => void socket.write(bytes),
+    // A reset throws away what is still unsent, so that a write we gave up on cannot arrive minutes later.
+    close: () => void (socket.readyState === 'open' ? socket.resetAndDestroy() : socket.destroy()),
+  };
+}
+
+export function tcpDialler(host: string, port: number): Dialler {
+  const target = `${host}:${port}`;
+  return async (receiver) => {
+    const socket = connect(port, host);
+    const connection = tcpConnection(socket, target, receiver);
+    await opened(socket, 'connect', target, receiver.signal, () => socket.destroy());
+    return connection;
+  };
+}
+
+export function udpDialler(host: string, port: number): Dialler {
+  const target = `${host}:${port}`;
+  return async (receiver) => {
+    const addresses = await lookup(host, { all: true }).catch((error: unknown) => {
+      throw new Error(explainNetworkFailure(target, error));
+    });
+    // The modules speak IPv4, and UDP cannot try one address after the other.
+    const peer = addresses.find(({ family }) => family === 4) ?? addresses[0];
+    const socket = createSocket(peer?.family === 6 ? 'udp6' : 'udp4')
+      .on('message', (bytes) => receiver.data(bytes))
+      .on('error', (error) => receiver.closed(explainNetworkFailure(target, error)));
+    // A connected socket takes datagrams from the module alone.
+    socket.connect(port, peer?.address);
+    await opened(socket, 'connect', target, receiver.signal, () => socket.close());
+    return { write: (bytes) => socket.send(bytes), close: () => void socket.close() };
+  };
+}

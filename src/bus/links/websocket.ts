@@ -1,0 +1,23 @@
+import type { Dialler } from './dial-link.js';
+import { explainNetworkFailure, opened } from './sockets.js';
+
+const LARGEST_MESSAGE = 64 * 1024;
+
+/** A URL without its password and query, either of which may be a secret. */
+export function publicUrl(url: string): string {
+  const { protocol, host, pathname } = new URL(url);
+  return `${protocol}//${host}${pathname}`;
+}
+
+export function webSocketDialler(url: string): Dialler {
+  const target = publicUrl(url);
+  return async (receiver) => {
+    const { WebSocket } = await import('ws');
+    const socket = new WebSocket(url, { maxPayload: LARGEST_MESSAGE, perMessageDeflate: false })
+      .on('message', (bytes: Buffer) => receiver.data(bytes))
+      .on('error', (error) => receiver.closed(explainNetworkFailure(target, error)))
+      .on('close', () => receiver.closed(`${target} closed the connection`));
+    await opened(socket, 'open', target, receiver.signal, () => socket.terminate());
+    return { write: (bytes) => socket.send(bytes, { binary: false }), close: () => socket.terminate() };
+  };
+}

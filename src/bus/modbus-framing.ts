@@ -1,0 +1,66 @@
+// Modbus frames among received bytes. Everything above this file deals in RTU frames, as modbus-serial does.
+
+export interface Expectation {
+  /** Unit, function code and whatever else the reply must start with. */
+  readonly head: Buffer;
+  /** Of the RTU frame, CRC included. */
+  readonly length: number;
+}
+
+export const MBAP_EXTRA_BYTES = 4;
+const EXCEPTION_LENGTH = 5;
+
+const CRC_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
+  let crc = byte;
+  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >> 1) ^ 0xa001 : crc >> 1;
+  return crc;
+});
+
+function crc16(bytes: Buffer, start: number, end: number): number {
+  let crc = 0xffff;
+  for (let index = start; index < end; index++) crc = (crc >> 8) ^ (CRC_TABLE[(crc ^ (bytes[index] ?? 0)) & 0xff] ?? 0);
+  return crc;
+}
+
+/** The RTU length of the reply or exception that starts here, if one does. */
+function lengthAt(bytes: Buffer, start: number, { head, length }: Expectation): number | undefined {
+  if (bytes[start] !== head[0]) return undefined;
+  if (bytes[start + 1] === (head.readUInt8(1) | 0x80)) return EXCEPTION_LENGTH;
+  return head.every((byte, index) => bytes[start + index] === byte) ? length : undefined;
+}
+
+/** Searching, where others parse from the first byte, is what makes noise and other units' replies harmless. */
+export function findRtuReplies(bytes: Buffer, expectation: Expectation): Buffer[] {
+  const frames: Buffer[] = [];
+  for (let start = 0; start + EXCEPTION_LENGTH <= bytes.length; start++) {
+    const length = lengthAt(bytes, start, expectation);
+    if (length === undefined || start + length > bytes.length) continue;
+    if (crc16(bytes, start, start + length - 2) !== bytes.readUInt16LE(start + length - 2)) continue;
+    frames.push(bytes.subarray(start, start + length));
+    start += length - 1;
+  }
+  return frames;
+}
+
+export function toTcpFrame(rtuFrame: Buffer, transaction: number): Buffer {
+  const frame = Buffer.allocUnsafe(rtuFrame.length + MBAP_EXTRA_BYTES);
+  frame.writeUInt16BE(transaction, 0);
+  frame.writeUInt16BE(0, 2);
+  frame.writeUInt16BE(rtuFrame.length - 2, 4);
+  rtuFrame.copy(frame, 6, 0, rtuFrame.length - 2);
+  return frame;
+}
+
+/** The reply to one transaction, as an RTU frame. No length header is believed, so a bad one cannot stall the link. */
+export function findTcpReplies(bytes: Buffer, expectation: Expectation, transaction: number): Buffer[] {
+  for (let start = 0; start + MBAP_EXTRA_BYTES + EXCEPTION_LENGTH <= bytes.length; start++) {
+    if (bytes.readUInt16BE(start) !== transaction || bytes.readUInt16BE(start + 2) !== 0) continue;
+    const body = bytes.readUInt16BE(start + 4);
+    if (lengthAt(bytes, start + 6, expectation) !== body + 2 || start + 6 + body > bytes.length) continue;
+    const frame = Buffer.allocUnsafe(body + 2);
+    bytes.copy(frame, 0, start + 6, start + 6 + body);
+    frame.writeUInt16LE(crc16(frame, 0, body), body);
+    return [frame];
+  }
+  return [];
+}

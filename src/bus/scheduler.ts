@@ -1,0 +1,148 @@
+import { Timetable, type Job, type Slot, type Task } from './timetable.js';
+
+export interface Errand {
+  readonly at: number;
+  readonly task: Task;
+  /** Likely to end in a timeout, so it may take only a small share of a busy line. */
+  readonly rationed: boolean;
+}
+
+/** Writes may hold the line this long on end; after that polling gets a third of it. */
+const WRITE_BURST = 250;
+const PROBE_SHARE = 0.05;
+
+/** Owns a bus's line, and gives it to one step at a time: writes, then errands, then the timetable. */
+export class Scheduler {
+  readonly timetable = new Timetable();
+  private readonly urgent: Task[] = [];
+  private readonly errands = new Set<Errand>();
+  private writeDebt = 0;
+  private probeCost = 0;
+  private nextProbeAt = 0;
+  /** When the loop last moved, or is next meant to. */
+  private expectedAt = performance.now();
+  private rouse: (() => void) | undefined;
+  private running = true;
+  private readonly stopped: Promise<void>;
+
+  constructor(private readonly onError: (error: unknown) => void) {
+    this.stopped = this.loop();
+  }
+
+  add(job: Job): void {
+    this.timetable.add(job, performance.now());
+    this.rouse?.();
+  }
+
+  remove(job: Job): void {
+    this.timetable.remove(job);
+  }
+
+  claim(job: Job): boolean {
+    return this.timetable.claim(job, performance.now());
+  }
+
+  /** Runs ahead of polling, after the urgent tasks before it have ended. */
+  first(task: Task): void {
+    this.urgent.push(task);
+    this.rouse?.();
+  }
+
+  after(delay: number, task: Task, rationed = false): Errand {
+    const errand = { at: performance.now() + delay, task, rationed };
+    this.errands.add(errand);
+    this.rouse?.();
+    return errand;
+  }
+
+  cancel(errand: Errand): void {
+    this.errands.delete(errand);
+  }
+
+  /** Milliseconds for which a step has not ended, or the loop has overslept. */
+  stalledFor(): number {
+    return Math.max(0, performance.now() - this.expectedAt);
+  }
+
+  /** Resolves when the step in progress and the urgent tasks have ended. */
+  stop(): Promise<void> {
+    this.running = false;
+    this.rouse?.();
+    return this.stopped;
+  }
+
+  private async loop(): Promise<void> {
+    while (this.running || this.urgent.length > 0) {
+      const now = performance.now();
+      this.expectedAt = now;
+      const poll = this.running ? this.timetable.next(now) : Infinity;
+      const idleFor = typeof poll === 'number' ? poll : 0;
+      const [write] = this.urgent;
+      if (write && (this.writeDebt < WRITE_BURST || idleFor > 0)) {
+        await this.stepWrite(write, now);
+        continue;
+      }
+      const errand = this.nextErrand(now, idleFor);
+      if (typeof errand !== 'number') await this.stepErrand(errand, now);
+      else if (typeof poll !== 'number') await this.stepPoll(poll, now);
+      else await this.rest(Math.min(poll, errand));
+    }
+  }
+
+  private async stepWrite(task: Task, start: number): Promise<void> {
+    if (await this.step(task)) this.urgent.shift();
+    this.writeDebt = Math.min(2 * WRITE_BURST, this.writeDebt + performance.now() - start);
+  }
+
+  private async stepPoll(slot: Slot, start: number): Promise<void> {
+    if (await this.step(this.timetable.taskOf(slot, start))) this.timetable.finish(slot, performance.now());
+    this.writeDebt = Math.max(0, this.writeDebt - 2 * (performance.now() - start));
+  }
+
+  private async stepErrand(errand: Errand, start: number): Promise<void> {
+    const done = await this.step(errand.task);
+    // One that goes on has had an answer. It steps to the back, so that errands take turns.
+    if (this.errands.delete(errand) && !done) this.errands.add(Object.assign(errand, { rationed: false }));
+    if (!errand.rationed) return;
+    this.probeCost = performance.now() - start;
+    this.nextProbeAt = start + this.probeCost / PROBE_SHARE;
+  }
+
+  /** The errand to give a step to, or else the milliseconds until there is one. */
+  private nextErrand(now: number, idleFor: number): Errand | number {
+    // A probe that fits before the next poll takes nothing from it.
+    const probeAt = idleFor > this.probeCost ? now : this.nextProbeAt;
+    let wait = Infinity;
+    for (const errand of this.errands) {
+      const at = errand.rationed ? Math.max(errand.at, probeAt) : errand.at;
+      if (at <= now) return errand;
+      wait = Math.min(wait, at - now);
+    }
+    return wait;
+  }
+
+  /** Whether the task has ended. */
+  private async step(task: Task): Promise<boolean> {
+    try {
+      return (await task.next()).done === true;
+    } catch (error) {
+      this.onError(error);
+      // A fault that repeats must not become a spin.
+      await this.rest(100);
+      return true;
+    }
+  }
+
+  private async rest(milliseconds: number): Promise<void> {
+    this.writeDebt = 0;
+    this.expectedAt = performance.now() + milliseconds;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      this.rouse = resolve;
+      // setTimeout fires at once when given more than 24 days.
+      if (milliseconds < Infinity) timer = setTimeout(resolve, Math.min(Math.ceil(milliseconds), 2 ** 30));
+    });
+    clearTimeout(timer);
+    this.rouse = undefined;
+  }
+}

@@ -50,8 +50,7 @@ const RESTART_PENDING: Tag = {
 
 /** The points that a protocol can reach, with the access that it has to each. */
 export function pointsOf(model: Model, protocol: Protocol): readonly Point[] {
-  void protocol;
-  return model.points;
+  return protocol === 'modbus' ? model.points : (model.character?.points ?? []);
 }
 
 function entryOf(point: Point, { name: channel = point.channel, scale, unit, ratePer = 's' }: ChannelOptions): Entry {

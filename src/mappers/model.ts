@@ -1,4 +1,5 @@
 import type { Tag } from '../tags/tag.js';
+import type { CharacterCommand } from './character.js';
 import type { Codec } from './codecs.js';
 
 export type Protocol = 'modbus' | 'character';
@@ -48,6 +49,8 @@ export interface Point extends Tag {
   readonly counter?: CounterTraits;
 }
 
+export type LocatedPoint = Point & { readonly register: Register };
+
 export interface Model {
   readonly name: string;
   readonly manufacturer: string;
@@ -61,6 +64,16 @@ export interface Model {
   readonly points: readonly Point[];
   /** Documented addresses that have no point. A read may cross them even on a module that refuses holes. */
   readonly spare: readonly Span[];
+  /** Absent on a device that speaks only Modbus. */
+  readonly character?: {
+    readonly commands: readonly CharacterCommand[];
+    /** The points as this protocol has them. */
+    readonly points: readonly Point[];
+    /** It has the optional checksums, and a number format where others keep their parity. */
+    readonly checksums: boolean;
+    /** The counts that it may report unasked, by channel number. */
+    readonly reported: readonly string[];
+  };
   /** Writing 0xFF00 to this holding register restores the factory settings. */
   readonly factoryReset?: number;
   /** The device lacks function codes 05 and 06. */

@@ -15,3 +15,14 @@ export function findModel(name: string): Model | undefined {
 export function modelWithCode(code: number): Model | undefined {
   return MODELS.find((model) => model.identity?.codes.includes(code));
 }
+
+/** No character command names the model, but each model answers the harmless `#AA` in a form of its own. */
+export const MODEL_QUERY = {
+  command: '#',
+  replyLength: 27,
+  shape: '>bits',
+  parse: (reply: string, address: string): Model | undefined =>
+    MODELS.find(({ character }) =>
+      character?.commands.some((each) => each.kind === 'listing' && each.command === '#' && each.parse(reply, address)),
+    ),
+};

@@ -1,4 +1,5 @@
 import type { Tag } from '../tags/tag.js';
+import { LINE_QUERY, reachablePoints, type CharacterCommand, type Listing } from './character.js';
 import { coded, flag, numberCodec, rangeOf, scaled, type Codec } from './codecs.js';
 import type { CommandStep, Model, Point, Span, Table } from './model.js';
 
@@ -10,6 +11,8 @@ export const BAUD_CODES: ReadonlyMap<number, number> = new Map(
 );
 /** In the order of their codes. */
 export const PARITIES = ['none', 'odd', 'even'] as const;
+/** The character protocol has the parity code in the upper half of a byte. */
+export const PARITY_FLAG_STEP = 0x10;
 
 const int16 = numberCodec('int16', 'CDAB');
 const uint16 = numberCodec('uint16', 'CDAB');
@@ -167,18 +170,37 @@ export const restart = (address: number, code: number): Point => ({
 
 export const holding = (address: number, count: number): Span => ({ table: 'holding', address, count });
 
-type Particulars = Omit<Model, 'manufacturer' | 'identity' | 'points' | 'spare'> & {
+/** `$AA2` as a read of the line settings. */
+export function lineListing(withParity: boolean): Listing {
+  return {
+    ...LINE_QUERY,
+    kind: 'listing',
+    names: ['module.address', 'module.baudRate', ...(withParity ? ['module.parity'] : [])],
+    parse(reply, address) {
+      const line = LINE_QUERY.parse(reply, address);
+      return line && [parseInt(address, 16), BAUD_CODES.get(line.baudCode) ?? NaN, line.flags / PARITY_FLAG_STEP];
+    },
+  };
+}
+
+type Particulars = Omit<Model, 'manufacturer' | 'identity' | 'points' | 'spare' | 'character'> & {
   codes: number[];
   points: (Point | Point[])[];
   spare?: Span[];
+  character: (CharacterCommand | CharacterCommand[])[];
+  checksums?: boolean;
+  reported?: string[];
 };
 
-export function wayjunModel({ codes, points, spare = [], ...rest }: Particulars): Model {
+export function wayjunModel(particulars: Particulars): Model {
+  const { codes, points, spare = [], character, checksums = false, reported = [], ...rest } = particulars;
+  const commands = character.flat();
   return {
     ...rest,
     manufacturer: 'WAYJUN',
     identity: { table: 'holding', address: MODEL_CODE_REGISTER, codes },
     points: points.flat(),
     spare: [...spare, holding(MODEL_CODE_REGISTER, 1)],
+    character: { commands, points: reachablePoints(points.flat(), commands), checksums, reported },
   };
 }

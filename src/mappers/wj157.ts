@@ -1,4 +1,15 @@
-import { clearing, fields, inputPairs, MODULE, pulseFields, resetByCode, resetCounts, wayjunModel } from './wayjun.js';
+import { bits, bitSetting, list, listOrOne, namesOf, set, setEach, setEachOrAll } from './character.js';
+import {
+  clearing,
+  fields,
+  inputPairs,
+  lineListing,
+  MODULE,
+  pulseFields,
+  resetByCode,
+  resetCounts,
+  wayjunModel,
+} from './wayjun.js';
 
 const { encoders, counters } = inputPairs(1);
 const pulses = pulseFields(50_000);
@@ -32,5 +43,26 @@ export const WJ157 = wayjunModel({
     fields.parity(MODULE, 202),
     fields.autoSave(MODULE, 80),
     resetCounts(clearing(encoders, CLEAR, [10]), clearing(counters, CLEAR, [22])),
+  ],
+  character: [
+    bitSetting('$4', '$3', ['enc0.mode']),
+    list('#2', ['enc0.count'], '+dddddddddd'),
+    list('#3', ['enc0.frequency'], '+dddddd.dd'),
+    list('#4', ['enc0.speed'], '+ddddd'),
+    set('$1', 'enc0.count', '+d'),
+    list('$6', ['enc0.pulsesPerRev'], 'ddddd'),
+    set('$5', 'enc0.pulsesPerRev', 'ddddd'),
+    listOrOne('#5', namesOf(counters, 'count'), 'dddddddddd'),
+    listOrOne('#6', namesOf(counters, 'frequency'), 'dddddd.dd'),
+    listOrOne('#8', namesOf(counters, 'speed'), 'ddddd'),
+    setEachOrAll('$2', namesOf(counters, 'count'), '+d'),
+    bits('#', '>', [namesOf(counters, 'level')]),
+    list('$DR', namesOf(counters, 'pulsesPerRev'), 'ddddd'),
+    setEach('$DW', namesOf(counters, 'pulsesPerRev'), 'ddddd'),
+    list('$LR', namesOf(counters, 'filter'), 'ddddd'),
+    setEach('$LW', namesOf(counters, 'filter'), 'ddddd'),
+    bitSetting('$8', '$7', namesOf(counters, 'fallingEdge')),
+    lineListing(true),
+    set('$S', 'module.autoSave', 'd'),
   ],
 });

@@ -1,8 +1,10 @@
+import { bits, bitSetting, list, listOrOne, namesOf, set, setEach, setEachOrAll } from './character.js';
 import {
   clearing,
   fields,
   holding,
   inputPairs,
+  lineListing,
   MODULE,
   pulseFields,
   resetByCode,
@@ -14,6 +16,7 @@ import {
 const { encoders, counters } = inputPairs(10);
 const pulses = pulseFields(50_000);
 const CLEAR = 206;
+const BIT_GROUPS = [4, 8, 8];
 
 export const WJ168 = wayjunModel({
   name: 'WJ168',
@@ -47,4 +50,27 @@ export const WJ168 = wayjunModel({
   ],
   // Whole-hertz copies of the frequencies.
   spare: [holding(30, 10), holding(120, 20)],
+  character: [
+    bitSetting('$4', '$3', namesOf(encoders, 'mode')),
+    listOrOne('#2', namesOf(encoders, 'count'), '+dddddddddd'),
+    listOrOne('#3', namesOf(encoders, 'frequency'), '+dddddd.dd'),
+    listOrOne('#4', namesOf(encoders, 'speed'), '+ddddd'),
+    setEachOrAll('$1', namesOf(encoders, 'count'), '+dddddddddd'),
+    list('$6', namesOf(encoders, 'pulsesPerRev'), 'ddddd'),
+    setEach('$5', namesOf(encoders, 'pulsesPerRev'), 'ddddd'),
+    listOrOne('#5', namesOf(counters, 'count'), 'dddddddddd'),
+    listOrOne('#6', namesOf(counters, 'frequency'), 'dddddd.dd'),
+    listOrOne('#8', namesOf(counters, 'speed'), 'ddddd'),
+    setEachOrAll('$2', namesOf(counters, 'count'), '+dddddddddd'),
+    bits('#', '>', [namesOf(counters, 'level')], BIT_GROUPS),
+    list('$DR', namesOf(counters, 'pulsesPerRev'), 'ddddd'),
+    setEach('$DW', namesOf(counters, 'pulsesPerRev'), 'ddddd'),
+    list('$LR', namesOf(counters, 'filter'), 'ddddd'),
+    setEach('$LW', namesOf(counters, 'filter'), 'ddddd'),
+    bitSetting('$8', '$7', namesOf(counters, 'fallingEdge'), BIT_GROUPS),
+    lineListing(true),
+    set('$S', 'module.autoSave', 'd'),
+    set('$Q', 'module.inputPullUp', 'd'),
+    { kind: 'action', name: 'module.restart', command: '%RESTART' },
+  ],
 });

@@ -1,4 +1,5 @@
-import { fields, holding, MODULE, numbered, pulseFields, resetByZeroing, wayjunModel } from './wayjun.js';
+import { bits, bitSetting, computedSpeeds, list, listOrOne, namesOf, set, setEach } from './character.js';
+import { fields, holding, lineListing, MODULE, numbered, pulseFields, resetByZeroing, wayjunModel } from './wayjun.js';
 
 const inputs = numbered('di', 8);
 const outputs = numbered('do', 8);
@@ -36,4 +37,32 @@ export const WJ63 = wayjunModel({
   ],
   // Whole-hertz copies of the frequencies.
   spare: [holding(144, 16)],
+  checksums: true,
+  character: [
+    listOrOne('#2', namesOf(inputs, 'count'), 'dddddddddd'),
+    setEach('$1', namesOf(inputs, 'count'), 'dddddddddd'),
+    listOrOne('#3', namesOf(inputs, 'frequency'), 'dddddd.dd'),
+    computedSpeeds(inputs),
+    bits('#', '>', [namesOf(outputs, 'state'), namesOf(outputs, 'powerOnState'), namesOf(inputs, 'level')]),
+    setEach('#11', namesOf(outputs, 'state'), 'dd'),
+    setEach('#1E', namesOf(outputs, 'powerOnState'), 'dd'),
+    listOrOne('#4', namesOf(outputs, 'duty'), 'ddd.dd'),
+    setEach('#5', namesOf(outputs, 'duty'), 'ddd.dd'),
+    list('#6', namesOf(groups, 'frequency'), 'ddddd'),
+    setEach('#7', namesOf(groups, 'frequency'), 'ddddd'),
+    listOrOne('#4S', namesOf(outputs, 'powerOnDuty'), 'ddd.dd'),
+    setEach('#5S', namesOf(outputs, 'powerOnDuty'), 'ddd.dd'),
+    list('#6S', namesOf(groups, 'powerOnFrequency'), 'ddddd'),
+    setEach('#7S', namesOf(groups, 'powerOnFrequency'), 'ddddd'),
+    bitSetting('$4', '$3', namesOf(outputs, 'invert')),
+    list('$8', namesOf(inputs, 'pulsesPerRev'), 'ddddd'),
+    setEach('$7', namesOf(inputs, 'pulsesPerRev'), 'ddddd'),
+    list('$LR', namesOf(inputs, 'filter'), 'ddddd'),
+    setEach('$LW', namesOf(inputs, 'filter'), 'ddddd'),
+    bitSetting('$6', '$5', namesOf(inputs, 'fallingEdge')),
+    lineListing(false),
+    set('$S', 'module.autoSave', 'd'),
+    set('$Q', 'module.inputPullUp', 'd', 'X'),
+    set('$QX', 'module.outputPullUp', 'd'),
+  ],
 });

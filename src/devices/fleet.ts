@@ -1,0 +1,106 @@
+import type { EventEmitter } from 'node:events';
+import { isDeepStrictEqual } from 'node:util';
+import type { Logger } from 'pino';
+import { Bus } from '../bus/bus.js';
+import type { BusSettings } from '../bus/settings.js';
+import type { Config, DeviceConfig } from '../config/types.js';
+import type { ActivityEvents, BusHealth } from '../tags/health.js';
+import { failure, type WriteCommand, type WriteOutcome } from '../tags/write.js';
+import { audit } from './audit.js';
+import { Device, type DeviceContext } from './device.js';
+import { outcomeOf } from './write-queue.js';
+
+export interface FleetContext extends Omit<DeviceContext, 'bus'> {
+  readonly auditLog: Logger;
+  readonly activity: EventEmitter<ActivityEvents>;
+}
+
+/** The ids that a change of configuration touched. */
+export interface FleetChanges {
+  readonly buses: string[];
+  readonly devices: string[];
+}
+
+const comparable = ({ model, ...rest }: DeviceConfig) => ({ ...rest, model: [model.name, model.definition] });
+
+/** Every bus and device that is running, and the way in for writes. */
+export class Fleet {
+  private readonly buses = new Map<string, Bus>();
+  private readonly devices = new Map<string, Device>();
+
+  constructor(private readonly context: FleetContext) {}
+
+  get alive(): boolean {
+    return [...this.buses.values()].every((bus) => bus.alive);
+  }
+
+  health(): BusHealth[] {
+    return [...this.buses.values()].map((bus) => bus.health());
+  }
+
+  /** Runs this configuration, leaving alone whatever it has in common with the last one. */
+  async apply(config: Pick<Config, 'buses' | 'devices'>): Promise<FleetChanges> {
+    // A bus with nothing on it would hold its port for no purpose.
+    const used = new Set(config.devices.map(({ bus }) => bus));
+    const buses = new Map(config.buses.filter(({ id }) => used.has(id)).map((bus) => [bus.id, bus]));
+    const devices = new Map(config.devices.map((device) => [device.id, device]));
+    const oldBuses = [...this.buses].filter(([id, bus]) => !isDeepStrictEqual(bus.settings, buses.get(id)));
+    const oldDevices = [...this.devices].filter(([id, { config: running }]) => {
+      const wanted = devices.get(id);
+      return (
+        !wanted ||
+        oldBuses.some(([bus]) => bus === running.bus) ||
+        !isDeepStrictEqual(comparable(running), comparable(wanted))
+      );
+    });
+
+    await Promise.all(oldDevices.map(([, device]) => device.stop()));
+    await Promise.all(oldBuses.map(([, bus]) => bus.close()));
+    for (const [id] of oldBuses) this.buses.delete(id);
+    for (const [id] of oldDevices) {
+      this.devices.delete(id);
+      this.context.store.remove(id);
+    }
+
+    const newBuses = [...buses.values()].filter(({ id }) => !this.buses.has(id));
+    const newDevices = config.devices.filter(({ id }) => !this.devices.has(id));
+    for (const settings of newBuses) this.openBus(settings);
+    for (const device of newDevices) {
+      const bus = this.buses.get(device.bus);
+      if (bus) this.devices.set(device.id, new Device(device, { ...this.context, bus }));
+    }
+    const touched = (old: [string, unknown][], added: { id: string }[]) => [
+      ...new Set([...old.map(([id]) => id), ...added.map(({ id }) => id)]),
+    ];
+    return { buses: touched(oldBuses, newBuses), devices: touched(oldDevices, newDevices) };
+  }
+
+  readonly write = async (command: WriteCommand): Promise<WriteOutcome> => {
+    const device = this.devices.get(command.device);
+    const refusal = command.permitted
+      ? failure('unknown-tag', `There is no device ${command.device.slice(0, 100)}.`)
+      : failure('not-allowed', `Writes are not allowed for ${command.who}.`);
+    const outcome =
+      device && command.permitted
+        ? await device.write(command.values)
+        : { ...outcomeOf(command.values.map(([tag]) => [tag, refusal])), ...refusal };
+    audit(this.context.auditLog, command, outcome);
+    // An id that a client made up must not become a metric's label.
+    if (device)
+      this.context.activity.emit('write', command.device, command.protocol, outcome.ok ? 'ok' : outcome.error);
+    return outcome;
+  };
+
+  async stop(): Promise<void> {
+    const devices = [...this.devices.values()].map((device) => device.stop());
+    await Promise.all([...devices, ...[...this.buses.values()].map((bus) => bus.close())]);
+  }
+
+  private openBus(settings: BusSettings): void {
+    const bus = new Bus(settings, this.context.log.child({ bus: settings.id }));
+    bus.wire.on('exchange', (outcome, milliseconds) =>
+      this.context.activity.emit('exchange', settings.id, outcome, milliseconds),
+    );
+    this.buses.set(settings.id, bus);
+  }
+}

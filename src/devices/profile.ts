@@ -1,0 +1,78 @@
+import type { DeviceConfig } from '../config/types.js';
+import { catalogOf, type Entry } from '../mappers/catalog.js';
+import type { Model, Point } from '../mappers/model.js';
+import { lastMatch } from '../tags/pattern.js';
+import type { Tag } from '../tags/tag.js';
+
+export const SETTINGS_INTERVAL = 60_000;
+
+/** A catalogue entry as one device's `poll` rules leave it. */
+export interface PolledEntry extends Entry {
+  /** Absent when it is never polled. */
+  readonly interval?: number;
+}
+
+/** What a device offers and how often each point is read. */
+export interface Profile {
+  readonly entries: readonly PolledEntry[];
+  /** By the model's name for the point. */
+  readonly byPoint: ReadonlyMap<string, PolledEntry>;
+  /** By public name, derived tags included. */
+  readonly byTag: ReadonlyMap<string, PolledEntry>;
+  /** The points that choose a pair's mode. */
+  readonly selectors: readonly Point[];
+  readonly restartPending?: Tag;
+}
+
+type Source = Pick<DeviceConfig, 'model' | 'protocol' | 'channels' | 'interval' | 'poll' | 'settings'>;
+
+function applyRules(entry: Entry, { interval, poll }: Source, needed: boolean): PolledEntry {
+  const { point, tag } = entry;
+  if (point.access === 'write') return entry;
+  const usual = point.kind === 'process' ? interval : SETTINGS_INTERVAL;
+  const own = lastMatch(poll, tag.name);
+  const rules = entry.tags.map((each) => lastMatch(poll, each.name));
+  // A derived tag follows its source unless it has a rule of its own; the source is read for the fastest of them.
+  const asked = rules.filter((rule) => typeof rule === 'number');
+  const polled = asked.length > 0 ? Math.min(...asked) : own !== 'off' || needed ? usual : undefined;
+  const tags = entry.tags.filter((_, index) => (rules[index] ?? own) !== 'off');
+  // What is not polled has no value to show, but can still be written.
+  if (own === 'off' && tag.access === 'readWrite') tags.unshift({ ...tag, access: 'write' });
+  return { ...entry, tags, interval: polled };
+}
+
+function build(source: Source): Profile {
+  const catalog = catalogOf(source);
+  const selectorNames = new Set(catalog.entries.map(({ point }) => point.mode?.selector));
+  const kept = new Set(source.settings.map(([name]) => name));
+  const entries = catalog.entries.map((entry) =>
+    applyRules(entry, source, selectorNames.has(entry.point.name) || kept.has(entry.tag.name)),
+  );
+  return {
+    entries,
+    byPoint: new Map(entries.map((entry) => [entry.point.name, entry])),
+    byTag: new Map(entries.flatMap((entry) => entry.tags.map((tag) => [tag.name, entry]))),
+    selectors: entries.map(({ point }) => point).filter(({ name }) => selectorNames.has(name)),
+    restartPending: catalog.restartPending,
+  };
+}
+
+// A large site is mostly devices set up alike, and they share one profile.
+const shared = new WeakMap<Model, Map<string, WeakRef<Profile>>>();
+
+export function profileOf(source: Source): Profile {
+  const { model, protocol, channels, interval, poll, settings } = source;
+  const key = JSON.stringify([protocol, channels, interval, poll, settings.map(([name]) => name)]);
+  const profiles = shared.get(model) ?? new Map<string, WeakRef<Profile>>();
+  const profile = profiles.get(key)?.deref() ?? build(source);
+  shared.set(model, profiles.set(key, new WeakRef(profile)));
+  return profile;
+}
+
+/** The modes that the configuration asks for, by selector; a pair that it leaves alone starts as an encoder. */
+export function configuredModes({ selectors, byPoint }: Profile, { settings }: Source): Record<string, number> {
+  const wanted = new Map(settings);
+  return Object.fromEntries(
+    selectors.map(({ name }) => [name, Number(wanted.get(byPoint.get(name)?.tag.name ?? '') ?? 0)]),
+  );
+}

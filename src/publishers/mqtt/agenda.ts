@@ -1,4 +1,4 @@
-import type { QueuedEntry } from './entry.js';
+import type { Entry } from './entry.js';
 import type { Conversation, Message } from './format.js';
 import type { Queue } from './queue.js';
 
@@ -29,7 +29,7 @@ export interface AgendaOptions {
 const CROWDED_SECONDS = 0.5;
 const CROWDED_ENTRIES = 100;
 
-const isFilled = (entries: readonly QueuedEntry[]): entries is [QueuedEntry, ...QueuedEntry[]] => entries.length > 0;
+const isFilled = (entries: readonly Entry[]): entries is [Entry, ...Entry[]] => entries.length > 0;
 
 /** Decides what one connection sends next: replies, then announcements, then the outbox. */
 export class Agenda {
@@ -94,7 +94,7 @@ export class Agenda {
     }
     const { messages, count, lost } = conversation.encode(entries, entries.length > this.crowd);
     if (lost) dropped(lost.count, lost.reason);
-    const batch = { firstId: entries[0].id, lastId: queue.take(count), entries: count - (lost?.count ?? 0) };
+    const batch = { ...queue.take(count), entries: count - (lost?.count ?? 0) };
     this.ready = messages.map((message, index) => ({ message, batch, completes: index === messages.length - 1 }));
     if (messages.length === 0) this.ready.push({ batch, completes: true });
     return true;

@@ -5,8 +5,11 @@ import { codeOf, messageOf } from '../../errors.js';
 export const REASON = {
   disconnectWithWill: 4,
   notAuthorized: 135,
+  busy: 137,
   topicInvalid: 144,
   tooLarge: 149,
+  rateTooHigh: 150,
+  quotaExceeded: 151,
   payloadInvalid: 153,
   retainUnsupported: 154,
   qosUnsupported: 155,
@@ -19,12 +22,13 @@ const NOT_AUTHORISED = `not authorised: ${WRONG_LOGIN}, or no permission for thi
 const WRONG_VERSION = 'it does not speak this MQTT version; see the version key';
 const WRONG_CLIENT_ID = 'it does not accept the client id';
 
-/** Codes below 128 are those of MQTT 3.1.1. */
+/** Codes below 128 are those of MQTT 3.1.1, and the 7 that AWS IoT Core sends in place of 5. */
 const REFUSALS: Record<number, string> = {
   1: WRONG_VERSION,
   2: WRONG_CLIENT_ID,
   4: WRONG_LOGIN,
   5: NOT_AUTHORISED,
+  7: NOT_AUTHORISED,
   132: WRONG_VERSION,
   133: WRONG_CLIENT_ID,
   134: WRONG_LOGIN,

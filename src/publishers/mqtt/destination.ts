@@ -57,15 +57,16 @@ export class MqttDestination implements Publisher {
       messageSize: config.limits.messageSize ?? format.limits.messageSize,
       messagesPerSecond: config.limits.messagesPerSecond ?? format.limits.messagesPerSecond,
     };
-    const recorder = this.startRecording(format, limits);
+    const sequence = new Sequence(context.storage, config.id);
+    const recorder = this.startRecording(format, limits, sequence);
     if (!config.tls.verify) log.warn("tls.verify is off, so the broker's identity is not checked.");
     this.dialer = new Dialer({
-      ...{ config, log, format, limits, queue, replies, complain },
+      ...{ config, log, format, limits, queue, sequence, replies, complain },
       gatewayId: context.gatewayId,
       outbox: queue.outbox,
       messagesPerSecond: limits.messagesPerSecond,
       pacer: new Pacer(limits),
-      suspects: new Suspects(limits.messageSize !== undefined),
+      suspects: new Suspects(),
       patience: Math.min(config.keepalive || Infinity, LONGEST_PATIENCE),
       published: () => this.published++,
       dropped: (count: number, reason: string, topic?: string) => this.drop(count, reason, topic),
@@ -100,19 +101,15 @@ export class MqttDestination implements Publisher {
     return this.dialer?.session?.begun ? this.dialer.session : undefined;
   }
 
-  private startRecording(format: Format, limits: Limits): Recorder {
-    const { store, storage } = this.context;
-    const sequence = new Sequence(storage, this.config.id);
+  private startRecording(format: Format, limits: Limits, sequence: Sequence): Recorder {
+    const { store } = this.context;
     let messageSize = limits.messageSize ?? Infinity;
     const recorder = new Recorder({
       store,
       sequence,
       heartbeat: format.announcesValues ? 0 : this.config.heartbeat,
       messageSize: () => (messageSize = this.session?.window.sizeLimit ?? messageSize),
-      valuesAnnounced: () =>
-        format.announcesValues === true &&
-        this.session?.conversation.waiting?.() === undefined &&
-        this.session !== undefined,
+      valuesAnnounced: () => format.announcesValues === true && this.dialer?.feeding === true,
       record: (entry) => {
         this.queue.append(entry);
         this.session?.pump();

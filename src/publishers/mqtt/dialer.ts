@@ -22,14 +22,6 @@ const STOPPED: Ending = { reason: 'stopped' };
 export const retryDelay = (attempt: number, random = Math.random()): number =>
   Math.min(LONGEST_DELAY, FIRST_DELAY * 2 ** attempt) * (0.5 + random / 2);
 
-function decoded(text: string): string | undefined {
-  try {
-    return decodeURIComponent(text) || undefined;
-  } catch {
-    return text;
-  }
-}
-
 export interface DialerOptions extends SessionOptions {
   readonly config: MqttConfig;
   readonly gatewayId: string;
@@ -43,7 +35,7 @@ export class Dialer {
   session: Session | undefined;
   private reason = 'connecting';
   private connection: Connection | undefined;
-  private readonly url: URL;
+  private readonly address: string;
   private readonly complaints: Complaints;
   private readonly stopping = new AbortController();
   private readonly finished: Promise<void>;
@@ -55,13 +47,17 @@ export class Dialer {
   private readonly unsupported = new Set<number>();
 
   constructor(private readonly options: DialerOptions) {
-    this.url = new URL(options.config.url);
+    this.address = addressOf(new URL(options.config.url));
     this.complaints = new Complaints(options.log);
     this.finished = this.run();
   }
 
   get obstacle(): string | undefined {
     return this.session?.begun ? this.session.obstacle : this.reason;
+  }
+
+  get feeding(): boolean {
+    return this.obstacle === undefined;
   }
 
   stop(): Promise<void> {
@@ -82,7 +78,7 @@ export class Dialer {
       this.reason = ending.reason;
       this.renewing = ending === RENEWAL;
       if (signal.aborted || this.renewing) continue;
-      this.complaints.report(`No connection to ${addressOf(this.url)}: ${ending.reason}.`);
+      this.complaints.report(`No connection to ${this.address}: ${ending.reason}.`);
       const attempt = Math.max(0, this.failures + this.shortLived - 1);
       await sleep(retryDelay(attempt), undefined, { signal }).catch(() => undefined);
     }
@@ -159,7 +155,7 @@ export class Dialer {
   private logConnected(): void {
     this.complaints.clear();
     const backlog = this.options.outbox.stats().entries;
-    this.options.log.info({ backlog }, `Connected to ${addressOf(this.url)}.`);
+    this.options.log.info({ backlog }, `Connected to ${this.address}.`);
   }
 
   private clientOptions({ clientId, username, password, will }: Login): IClientOptions {
@@ -169,8 +165,8 @@ export class Dialer {
       keepalive: Math.ceil(config.keepalive / 1000),
       connectTimeout: CONNECT_TIMEOUT,
       clientId: clientId ?? config.clientId ?? `pulsegate-${gatewayId}-${config.id}`,
-      username: username ?? config.username ?? decoded(this.url.username),
-      password: password ?? config.password ?? decoded(this.url.password),
+      username: username ?? config.username,
+      password: password ?? config.password,
       will: will && {
         topic: will.topic,
         payload: will.payload,

@@ -25,9 +25,6 @@ export interface EventEntry {
 
 export type Entry = DataEntry | EventEntry;
 
-/** `position` rises with each entry of this run, and is 0 for what an earlier run left. */
-export type QueuedEntry = Entry & { readonly id: number; readonly position: number };
-
 export const serializeEntry = (entry: Entry): string => JSON.stringify(entry);
 
 /** Undefined for a body that is damaged, or of a kind that this release does not know. */

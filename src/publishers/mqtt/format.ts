@@ -4,7 +4,7 @@ import type { LiveDevice } from '../../tags/live-device.js';
 import type { Sample } from '../../tags/tag.js';
 import type { PublisherContext } from '../publisher.js';
 import type { Commands } from './commands.js';
-import type { QueuedEntry } from './entry.js';
+import type { Entry } from './entry.js';
 
 export interface Message {
   readonly topic: string;
@@ -46,8 +46,8 @@ export interface Link {
   interleave(key: string, make: () => Message[]): void;
   /** The payload bytes that one message on this topic may have. */
   room(topic: string): number;
-  /** Entries recorded up to now have a `position` up to this. */
-  position(): number;
+  /** The `seq` of the newest data that has been recorded for a device. */
+  lastSeq(device: string): number;
   /** Says farewell, and connects anew. */
   restart(reason: string): void;
 }
@@ -72,7 +72,7 @@ export interface Conversation {
   changed(device: LiveDevice, change: DeviceChange): void;
   sampled?(device: LiveDevice, changes: readonly Sample[]): void;
   /** Takes at least the first entry. `crowded` says that the rate limit cannot carry them one by one. */
-  encode(entries: readonly [QueuedEntry, ...QueuedEntry[]], crowded: boolean): Encoded;
+  encode(entries: readonly [Entry, ...Entry[]], crowded: boolean): Encoded;
   /** The outbox has nothing more to send. */
   caughtUp?(): void;
   /** `replayed` marks a retained message that the broker hands to a new subscription. */
@@ -105,13 +105,15 @@ export interface FormatContext extends PublisherContext {
 
 type FormatModule = { createFormat: (context: FormatContext) => Format };
 
-const FORMATS: Record<string, () => Promise<FormatModule>> = {
+const FORMATS: Record<MqttConfig['format'], () => Promise<FormatModule>> = {
   json: () => import('./formats/json.js'),
+  sparkplug: () => import('./formats/sparkplug/node.js'),
+  aws: () => import('./formats/aws.js'),
+  azure: () => import('./formats/azure.js'),
+  thingsboard: () => import('./formats/thingsboard.js'),
 };
 
 export async function loadFormat(context: FormatContext): Promise<Format> {
-  const load = FORMATS[context.config.format];
-  if (!load) throw new Error(`The ${context.config.format} format is not available.`);
-  const { createFormat } = await load();
+  const { createFormat } = await FORMATS[context.config.format]();
   return createFormat(context);
 }

@@ -1,16 +1,14 @@
 import type { Outbox } from '../../storage/types.js';
-import { parseEntry, serializeEntry, type Entry, type QueuedEntry } from './entry.js';
+import { parseEntry, serializeEntry, type Entry } from './entry.js';
 
 const READ_AHEAD = 200;
 
 /** The outbox as entries, with a cursor for the connection that is being fed. */
 export class Queue {
-  /** Of the newest entry. */
-  position = 0;
-  private firstOfRun = Infinity;
   private cursor = 0;
   private unread = true;
-  private ahead: QueuedEntry[] = [];
+  private ahead: Entry[] = [];
+  private ids: number[] = [];
   /** Entries up to here have been read before, so a damaged one is counted once. */
   private checked = 0;
 
@@ -20,8 +18,7 @@ export class Queue {
   ) {}
 
   append(entry: Entry): void {
-    this.position = this.outbox.append(Date.now(), serializeEntry(entry));
-    this.firstOfRun = Math.min(this.firstOfRun, this.position);
+    this.outbox.append(Date.now(), serializeEntry(entry));
     this.unread = true;
   }
 
@@ -30,17 +27,22 @@ export class Queue {
     this.cursor = 0;
     this.unread = true;
     this.ahead = [];
+    this.ids = [];
   }
 
   /** The next entries; `take` moves past them. */
-  peek(): readonly QueuedEntry[] {
+  peek(): readonly Entry[] {
     while (this.unread && this.ahead.length < READ_AHEAD) {
       const rows = this.outbox.read(this.cursor, READ_AHEAD);
       this.unread = rows.length === READ_AHEAD;
       for (const { id, body } of rows) {
         const entry = parseEntry(body);
-        if (entry) this.ahead.push(Object.assign(entry, { id, position: id < this.firstOfRun ? 0 : id }));
-        else if (id > this.checked) this.onDamaged();
+        if (entry) {
+          this.ahead.push(entry);
+          this.ids.push(id);
+        } else if (id > this.checked) {
+          this.onDamaged();
+        }
         this.cursor = id;
       }
       this.checked = Math.max(this.checked, this.cursor);
@@ -48,9 +50,11 @@ export class Queue {
     return this.ahead;
   }
 
-  /** Returns the id to acknowledge once these entries are delivered. */
-  take(count: number): number {
-    const last = this.ahead.splice(0, count).at(-1);
-    return last && this.ahead.length > 0 ? last.id : this.cursor;
+  /** `lastId` is the one to acknowledge once these entries are delivered. */
+  take(count: number): { firstId: number; lastId: number } {
+    this.ahead.splice(0, count);
+    const [firstId = this.cursor] = this.ids.splice(0, count);
+    // Up to the next entry, so as to take in any damaged ones between.
+    return { firstId, lastId: (this.ids[0] ?? this.cursor + 1) - 1 };
   }
 }

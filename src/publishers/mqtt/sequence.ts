@@ -36,8 +36,12 @@ export class Sequence {
     this.saveRun(true);
   }
 
+  last(device: string): number {
+    return this.skipped + this.count(device);
+  }
+
   next(device: string): number {
-    const count = (this.counts.get(device) ?? this.saved.get(device) ?? 0) + 1;
+    const count = this.count(device) + 1;
     this.counts.set(device, count);
     if (count % CHECKPOINT === 0) this.saved.set(device, count);
     return this.skipped + count;
@@ -46,6 +50,10 @@ export class Sequence {
   close(): void {
     for (const [device, count] of this.counts) this.saved.set(device, count);
     this.saveRun(false);
+  }
+
+  private count(device: string): number {
+    return this.counts.get(device) ?? this.saved.get(device) ?? 0;
   }
 
   private saveRun(open: boolean): void {

@@ -4,6 +4,7 @@ import { REASON } from './causes.js';
 import type { Connection, Ending } from './connection.js';
 import type { Conversation, Format, Link, Login, Message } from './format.js';
 import type { Pacer } from './pacer.js';
+import type { Sequence } from './sequence.js';
 import { packetBytes, Window, type WindowOptions } from './window.js';
 
 /** On leaving: the time for what is still queued, and the time after which the connection is cut. */
@@ -15,6 +16,7 @@ export interface SessionOptions extends AgendaOptions, WindowOptions {
   readonly dropped: WindowOptions['dropped'];
   readonly format: Format;
   readonly pacer: Pacer;
+  readonly sequence: Sequence;
   /** Milliseconds without a confirmation after which the broker counts as stuck. */
   readonly patience: number;
   readonly complain: (sentence: string) => void;
@@ -86,8 +88,8 @@ export class Session implements Link {
     return this.window.sizeLimit - packetBytes({ topic, payload: '' });
   }
 
-  position(): number {
-    return this.options.queue.position;
+  lastSeq(device: string): number {
+    return this.options.sequence.last(device);
   }
 
   restart(reason: string): void {

@@ -21,9 +21,6 @@ export class Suspects {
   private last: { key: string; strikes: number } | undefined;
   private readonly banned = new Map<string, number>();
 
-  /** `sizeKnown` says that messages are within the broker's limit already. */
-  constructor(private readonly sizeKnown: boolean) {}
-
   get careful(): boolean {
     return this.losses >= LOSSES_BEFORE_CARE;
   }
@@ -40,14 +37,14 @@ export class Suspects {
   }
 
   /** The broker hung up with messages under way; `alone` is the one that it had just been sent. */
-  lost(alone: Suspect | undefined): 'shrunk' | 'banned' | undefined {
+  lost(alone: Suspect | undefined, sizeInDoubt: boolean): 'shrunk' | 'banned' | undefined {
     const careful = this.careful;
     this.losses++;
     if (!careful || !alone) return undefined;
     this.last = { key: alone.key, strikes: this.last?.key === alone.key ? this.last.strikes + 1 : 1 };
     if (this.last.strikes < STRIKES) return undefined;
     this.last = undefined;
-    if (!this.sizeKnown && this.shrinkBelow(alone.bytes)) return 'shrunk';
+    if (sizeInDoubt && this.shrinkBelow(alone.bytes)) return 'shrunk';
     const now = performance.now();
     for (const [key, until] of this.banned) if (until < now) this.banned.delete(key);
     this.banned.set(alone.key, now + BAN_TIME);

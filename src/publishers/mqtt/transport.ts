@@ -51,7 +51,6 @@ export async function openTransport(config: MqttConfig, alpn: string | undefined
 
   if (url.protocol.startsWith('ws')) {
     const { WebSocket, createWebSocketStream } = await import('ws');
-    url.username = url.password = '';
     const socket = new WebSocket(url, 'mqtt', { ...(tls as object), perMessageDeflate: false });
     const stream = createWebSocketStream(socket);
     socket.on('close', () => stream.destroy());

@@ -13,6 +13,7 @@ const PACKET_OVERHEAD = 10;
 /** A broker that hangs up later than this after a message did not do so because of it. */
 const PROMPTLY = 5000;
 const FINAL_REFUSALS: number[] = [REASON.notAuthorized, REASON.topicInvalid, REASON.tooLarge, REASON.payloadInvalid];
+const OVERLOADS: number[] = [REASON.busy, REASON.rateTooHigh, REASON.quotaExceeded];
 
 export const packetBytes = ({ topic, payload }: Message): number =>
   Buffer.byteLength(topic) + Buffer.byteLength(payload) + PACKET_OVERHEAD;
@@ -86,15 +87,18 @@ export class Window {
 
   /** Looks for the message that made the broker hang up, and says what was done about it. */
   blame(code: number | undefined): string | undefined {
-    const { suspects } = this.options;
+    const { suspects, limits } = this.options;
     const [first] = this.flights;
-    if (!first) return undefined;
+    // Data waits for a broker that is over its quota, however long that takes.
+    if (!first || (first.item.batch && OVERLOADS.includes(code ?? 0))) return undefined;
     if (code === REASON.tooLarge && suspects.shrinkBelow(Math.max(...this.flights.map(({ bytes }) => bytes)))) {
       return this.shrunk();
     }
     // A broker that takes nothing at all has something against the client, not against this entry.
     const singledOut = this.flights.length === 1 && (this.acceptedAny || !first.item.batch);
-    const verdict = suspects.lost(singledOut && performance.now() - first.sentAt < PROMPTLY ? first : undefined);
+    const alone = singledOut && performance.now() - first.sentAt < PROMPTLY ? first : undefined;
+    // Data is tried in smaller pieces before it is given up, whatever the limit is said to be.
+    const verdict = suspects.lost(alone, first.item.batch !== undefined || limits.messageSize === undefined);
     if (verdict === 'shrunk') return this.shrunk();
     return verdict && `the broker hangs up on a message to ${first.item.message?.topic}, which is left out`;
   }
@@ -122,7 +126,8 @@ export class Window {
     } else if (refusal === REASON.tooLarge && this.options.suspects.shrinkBelow(flight.bytes)) {
       return this.connection.abort({ reason: this.shrunk() });
     } else if (!FINAL_REFUSALS.includes(refusal)) {
-      return this.connection.abort({ reason: `the broker takes no messages for now: ${nameOfReason(refusal)}` });
+      const reason = `the broker takes no messages for now: ${nameOfReason(refusal)}`;
+      return this.connection.abort({ reason, byBroker: true, code: refusal });
     } else if (this.acceptedAny || !flight.item.batch) {
       this.drop(flight, `the broker refused it: ${nameOfReason(refusal)}`);
     } else {

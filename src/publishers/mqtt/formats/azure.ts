@@ -1,0 +1,130 @@
+import { createHmac } from 'node:crypto';
+import type { MqttConfig } from '../../../config/types.js';
+import { UsageError } from '../../../errors.js';
+import type { LiveDevice } from '../../../tags/live-device.js';
+import type { WriteError } from '../../../tags/write.js';
+import { refusal, type CommandId } from '../commands.js';
+import { batchText, entryTexts, labelOf, metaText, statusOf } from '../documents.js';
+import type { Conversation, DeviceChange, Format, FormatContext, Link, Login, Message } from '../format.js';
+import { carryOut, idOf, parseObject, resultOf, textOf, valuesOf } from '../requests.js';
+
+const API_VERSION = '2021-04-12';
+const JSON_CONTENT = '$.ct=application%2Fjson&$.ce=utf-8';
+const METHOD_CALL = /^\$iothub\/methods\/POST\/([^/]*)\/\?(?:.*&)?\$rid=([^&]+)/;
+/** The share of a token's life after which it is replaced. */
+const RENEW_AT = 0.8;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+const STATUS: Record<WriteError, number> = {
+  'bad-value': 400,
+  'not-allowed': 403,
+  'unknown-tag': 404,
+  'read-only': 405,
+  rejected: 502,
+  offline: 503,
+  expired: 503,
+  unconfirmed: 504,
+};
+const UNKNOWN_METHOD = 501;
+
+interface Identity {
+  readonly host: string;
+  readonly deviceId: string;
+  /** Missing with X.509. */
+  readonly key?: string;
+}
+
+function identityOf({ id, url, azure }: MqttConfig): Identity {
+  const pairs = (azure.connectionString ?? '').split(';').map((pair) => /^\s*(\w+)\s*=\s*(.*?)\s*$/s.exec(pair));
+  const fields = new Map(pairs.map((pair) => [pair?.[1], pair?.[2]]));
+  const mistake = (problem: string) => new UsageError(`mqtt.${id}.azure ${problem}.`);
+  if (fields.has('SharedAccessKeyName') || fields.has('ModuleId')) {
+    throw mistake("has the connection string of a policy or a module; use a device's");
+  }
+  const deviceId = fields.get('DeviceId') ?? azure.deviceId ?? '';
+  const key = fields.get('SharedAccessKey');
+  if (key && !/^[A-Za-z0-9+/]+={0,2}$/.test(key)) throw mistake('has a SharedAccessKey that is not base64');
+  return { host: fields.get('HostName') ?? new URL(url).hostname, deviceId, key };
+}
+
+function credentials({ host, deviceId, key }: Identity, lifetime: number): Login {
+  const login = { clientId: deviceId, username: `${host}/${deviceId}/?api-version=${API_VERSION}` };
+  if (!key) return login;
+  const resource = encodeURIComponent(`${host}/devices/${deviceId}`);
+  const expiry = Math.ceil((Date.now() + lifetime) / 1000);
+  const signature = createHmac('sha256', Buffer.from(key, 'base64')).update(`${resource}\n${expiry}`).digest('base64');
+  return {
+    ...login,
+    password: `SharedAccessSignature sr=${resource}&sig=${encodeURIComponent(signature)}&se=${expiry}`,
+    renewAfter: Math.min(LONGEST_TIMER, lifetime * RENEW_AT),
+  };
+}
+
+async function answer({ commands, reply }: FormatContext, method: string, rid: string, payload: Buffer) {
+  const respond = (status: number, body: object) =>
+    reply({ topic: `$iothub/methods/res/${status}/?$rid=${rid}`, payload: JSON.stringify(body) });
+  if (method !== 'set') return respond(UNKNOWN_METHOD, resultOf(refusal('bad-value', 'The only method is "set".')));
+  let id: CommandId | undefined;
+  const outcome =
+    (await carryOut(commands, () => {
+      const command = parseObject(textOf(payload));
+      id = idOf(command.id);
+      if (typeof command.device !== 'string') throw new Error('The command needs "device", the id of a module.');
+      const values = valuesOf(command.values);
+      return values.length > 0 ? { device: command.device, values, id } : undefined;
+    })) ?? refusal('bad-value', 'The command has no values.');
+  respond(outcome.ok ? 200 : STATUS[outcome.error], resultOf(outcome, id));
+}
+
+/** Azure IoT Hub: the gateway is one device of the hub, and each message names the module that it is about. */
+export function createFormat(context: FormatContext): Format {
+  const { config, store } = context;
+  const identity = identityOf(config);
+  const topic = `devices/${encodeURIComponent(identity.deviceId)}/messages/events/${JSON_CONTENT}`;
+  const telemetry = (payload: string): Message => ({ topic, payload });
+  const gateway = (online: boolean) => telemetry(JSON.stringify({ kind: 'gateway', online }));
+  /** The hub bills by the byte, so a list of tags is sent once, not on each connection. */
+  const described = new WeakMap<LiveDevice, LiveDevice['tags']>();
+
+  function converse(link: Link): Conversation {
+    function changed(device: LiveDevice, change: DeviceChange): void {
+      const { id } = device.info;
+      const status = (fields: object) =>
+        link.announce(`${id}/status`, () => [telemetry(JSON.stringify({ device: id, kind: 'status', ...fields }))]);
+      if (change === 'removed') return status({ online: false, ts: Date.now(), reason: 'removed or reconfigured' });
+      if (change !== 'tags' && device.status.state !== 'starting') status(statusOf(device));
+      if (described.get(device) === device.tags) return;
+      link.interleave(id, () => {
+        const { tags } = device;
+        const meta = telemetry(metaText(device, link.room(topic), { device: id, kind: 'meta' }));
+        return [{ ...meta, delivered: () => described.set(device, tags) }];
+      });
+    }
+
+    return {
+      subscriptions: ['$iothub/methods/POST/#'],
+      begin() {
+        link.announce('online', () => [gateway(true)]);
+        for (const device of store.devices()) changed(device, 'added');
+      },
+      changed,
+      encode(entries, crowded) {
+        const batch = crowded && batchText(entries, link.room(topic));
+        if (batch) return { messages: [telemetry(batch.text)], count: batch.count };
+        return { messages: entryTexts(entries[0], link.room(topic), labelOf(entries[0])).map(telemetry), count: 1 };
+      },
+      receive(call, payload, replayed) {
+        const [, method = '', rid] = METHOD_CALL.exec(call) ?? [];
+        if (rid && !replayed) void answer(context, method, rid, payload);
+      },
+      farewell: () => [gateway(false)],
+    };
+  }
+
+  return {
+    // The hub counts properties of its own towards its 256 KB.
+    limits: { messageSize: 255 * 1024, messagesPerSecond: 100 },
+    login: () => ({ ...credentials(identity, config.azure.tokenLifetime), will: gateway(false) }),
+    converse,
+  };
+}

@@ -1,0 +1,174 @@
+import { messageOf } from '../../../errors.js';
+import type { LiveDevice } from '../../../tags/live-device.js';
+import type { TagValue } from '../../../tags/tag.js';
+import { refusal } from '../commands.js';
+import { splitToFit, tagNamesOf, type DataEntry, type Entry } from '../entry.js';
+import type { Conversation, DeviceChange, Encoded, Format, FormatContext, Link, Message } from '../format.js';
+import { bareValue, carryOut, idOf, isObject, parseObject, resultOf, textOf, valuesOf } from '../requests.js';
+
+const RPC = 'v1/gateway/rpc';
+/** A batch takes no more entries once it is this full, so that the last one rarely needs a second message. */
+const FULL = 0.75;
+
+interface Point {
+  readonly device: string;
+  readonly ts: number;
+  readonly key: string;
+  readonly value: TagValue | string;
+}
+
+const message = (leaf: string, body: object): Message => ({
+  topic: `v1/gateway/${leaf}`,
+  payload: JSON.stringify(body),
+});
+
+function telemetryOf(points: readonly Point[]): Message {
+  const devices = new Map<string, { ts: number; values: Record<string, Point['value']> }[]>();
+  for (const { device, ts, key, value } of points) {
+    const rows = devices.get(device) ?? [];
+    devices.set(device, rows);
+    const last = rows.at(-1);
+    if (last?.ts === ts && !(key in last.values)) last.values[key] = value;
+    else rows.push({ ts, values: { [key]: value } });
+  }
+  return message('telemetry', Object.fromEntries(devices));
+}
+
+function attributesOf(points: readonly Point[]): Message {
+  const devices = new Map<string, Record<string, Point['value']>>();
+  for (const { device, key, value } of points) devices.set(device, { ...devices.get(device), [key]: value });
+  return message('attributes', Object.fromEntries(devices));
+}
+
+async function answer({ commands, reply }: FormatContext, payload: Buffer): Promise<void> {
+  const { device, data } = parseObject(textOf(payload));
+  // Answers travel on the same topic, and have no method.
+  if (typeof device !== 'string' || !isObject(data) || typeof data.method !== 'string') return;
+  const { method, params } = data;
+  const id = idOf(data.id);
+  const outcome =
+    (await carryOut(commands, () => {
+      const single = typeof params === 'string' ? bareValue(params.trim()) : params;
+      const values = method === 'set' ? valuesOf(params, 'params') : [[method, single] as const];
+      return values.length > 0 ? { device, values, id } : undefined;
+    })) ?? refusal('bad-value', 'The command has no values.');
+  reply(message('rpc', { device, id, data: { success: outcome.ok, ...resultOf(outcome) } }));
+}
+
+class GatewayApi implements Conversation {
+  readonly subscriptions = [RPC];
+  /** The devices that the platform takes as connected, each with the qualities and settings that it was last told. */
+  private readonly connected = new Map<string, Map<string, TagValue | string>>();
+  /** Connected only for their backlog. */
+  private readonly lingering = new Set<string>();
+
+  constructor(
+    private readonly context: FormatContext,
+    private readonly link: Link,
+  ) {}
+
+  begin(): void {
+    for (const device of this.context.store.devices()) this.changed(device, 'added');
+  }
+
+  changed({ info }: LiveDevice, change: DeviceChange): void {
+    if (change !== 'tags') this.announceState(info.id);
+  }
+
+  encode(entries: readonly Entry[]): Encoded {
+    const room = this.link.room('v1/gateway/attributes');
+    const messages: Message[] = [];
+    const points = { telemetry: [] as Point[], attributes: [] as Point[] };
+    let count = 0;
+    let bytes = 0;
+    for (const entry of entries) {
+      if (bytes > room * FULL) break;
+      count++;
+      const { device } = entry;
+      const hasNews = entry.kind === 'event' || Object.keys(entry.values).length > 0;
+      if (!this.connected.has(device)) {
+        if (!hasNews) continue;
+        messages.push(...this.connect(device));
+        this.lingering.add(device);
+      }
+      const before = points.telemetry.length;
+      if (entry.kind === 'data') this.addPoints(entry, points);
+      else {
+        const { ts, tag, ...event } = entry.event;
+        points.telemetry.push({ device, ts, key: `${tag}.event`, value: JSON.stringify(event) });
+      }
+      bytes += Buffer.byteLength(telemetryOf(points.telemetry.slice(before)).payload);
+    }
+    for (const [list, make] of [
+      [points.attributes, attributesOf],
+      [points.telemetry, telemetryOf],
+    ] as const) {
+      if (list.length === 0) continue;
+      messages.push(...splitToFit(list, (piece) => Buffer.byteLength(make(piece).payload) <= room).map(make));
+    }
+    return { messages, count };
+  }
+
+  caughtUp(): void {
+    for (const id of this.lingering) this.announceState(id);
+    this.lingering.clear();
+  }
+
+  receive(_topic: string, payload: Buffer, replayed: boolean): void {
+    if (replayed || payload.length === 0) return;
+    answer(this.context, payload).catch((error: unknown) => {
+      this.context.complain(`An RPC could not be read, and so not answered. ${messageOf(error)}`);
+    });
+  }
+
+  farewell(): Message[] {
+    return [...this.connected.keys()].map((device) => message('disconnect', { device }));
+  }
+
+  private announceState(id: string): void {
+    this.link.announce(id, () => {
+      const state = this.context.store.device(id)?.status.state;
+      if (state === 'starting') return [];
+      if (state === 'online') return this.connected.has(id) ? [] : this.connect(id);
+      return this.connected.delete(id) ? [message('disconnect', { device: id })] : [];
+    });
+  }
+
+  private connect(device: string): Message[] {
+    const info = this.context.store.device(device)?.info;
+    this.connected.set(device, new Map());
+    const connect = message('connect', { device, type: info?.model });
+    if (!info) return [connect];
+    return [connect, message('attributes', { [device]: { manufacturer: info.manufacturer, model: info.model } })];
+  }
+
+  /** The platform has no null and no quality, so quality is a series of its own. */
+  private addPoints(entry: DataEntry, { telemetry, attributes }: Record<'telemetry' | 'attributes', Point[]>): void {
+    const { device, ts } = entry;
+    const live = this.context.store.device(device);
+    const told = this.connected.get(device);
+    const addIfNew = (points: Point[], key: string, value: TagValue | string) => {
+      if (told?.get(key) !== value) points.push({ device, ts, key, value });
+      told?.set(key, value);
+    };
+    for (const key of tagNamesOf(entry)) {
+      const kind = live?.tag(key)?.kind ?? 'process';
+      const value = entry.values[key];
+      if (kind === 'process') {
+        if (value !== undefined) telemetry.push({ device, ts, key, value });
+        addIfNew(telemetry, `${key}.quality`, entry.quality?.[key] ?? 'good');
+      } else if (kind !== 'command' && value !== undefined) {
+        addIfNew(attributes, key, value);
+      }
+    }
+  }
+}
+
+/** ThingsBoard's gateway API: each module is a device of its own. */
+export function createFormat(context: FormatContext): Format {
+  return {
+    limits: { messageSize: 64 * 1024, messagesPerSecond: 50 },
+    login: () => ({ username: context.config.thingsboard.accessToken }),
+    converse: (link) => new GatewayApi(context, link),
+  };
+}

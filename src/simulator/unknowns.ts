@@ -32,3 +32,19 @@ export type Unknowns = { -readonly [Name in keyof typeof UNKNOWNS]: (typeof UNKN
 export const DEFAULT_UNKNOWNS = Object.fromEntries(
   Object.entries(UNKNOWNS).map(([name, { values }]) => [name, values[0]]),
 ) as Readonly<Unknowns>;
+
+/** Reads one `NAME=VALUE`. */
+export function parseUnknown(text: string): Partial<Unknowns> {
+  const [, name = text, wanted = ''] = /^([^=]*)=(.*)$/.exec(text) ?? [];
+  if (!Object.hasOwn(UNKNOWNS, name)) {
+    throw new RangeError(`There is no unknown ${name}; choose from ${Object.keys(UNKNOWNS).join(', ')}.`);
+  }
+  if (name === 'maxRegisters') {
+    if (/^[1-9]\d*$/.test(wanted) && Number(wanted) <= 125) return { maxRegisters: Number(wanted) };
+    throw new RangeError('maxRegisters takes a number from 1 to 125.');
+  }
+  const { values } = UNKNOWNS[name as keyof Unknowns];
+  const value = values.find((each) => String(each) === wanted);
+  if (value === undefined) throw new RangeError(`${name} takes ${values.join(' or ')}.`);
+  return { [name]: value };
+}

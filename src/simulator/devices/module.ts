@@ -59,12 +59,13 @@ export class SimulatedModule extends Device {
     this.#start(true);
 
     const { address, baudRate, parity, checksum, values = {} } = options;
+    const serial = description.link === 'serial';
     if (address !== undefined) this.set('module.address', address);
-    if (baudRate !== undefined && description.link === 'serial') {
+    if (baudRate !== undefined && serial) {
       if (!BAUD_RATES.includes(baudRate)) throw new RangeError(`A ${this.model} cannot run at ${baudRate} baud.`);
       this.set('module.baudRate', FIRST_BAUD_CODE + BAUD_RATES.indexOf(baudRate));
     }
-    if (parity && parity !== 'none') this.set('module.parity', PARITIES.indexOf(parity));
+    if (parity && parity !== 'none' && serial) this.set('module.parity', PARITIES.indexOf(parity));
     if (checksum) this.set('module.checksum', true);
     for (const [tag, value] of Object.entries(values)) this.set(tag, value);
   }

@@ -14,7 +14,9 @@ export interface Endpoint {
 }
 
 export interface Served {
-  close(): Promise<void>;
+  /** For a serial port: resolves if it goes away by itself. */
+  readonly lost?: Promise<void>;
+  readonly close: () => Promise<void>;
 }
 
 export interface Listening extends Served {

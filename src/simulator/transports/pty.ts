@@ -6,10 +6,11 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, messageOf, UsageError } from '../../errors.js';
 import type { Line } from '../line/line.js';
-import { type ServedSerial, serveSerial } from './serial.js';
+import type { Served } from './network.js';
+import { serveSerial } from './serial.js';
 
 /** Makes a serial port at `path` with socat, whose baud rate the line follows. Whatever is there is left alone. */
-export async function servePty(line: Line, path: string): Promise<ServedSerial> {
+export async function servePty(line: Line, path: string): Promise<Served> {
   const folder = mkdtempSync(join(tmpdir(), 'pulsegate-pty-'));
   const [masterEnd, moduleEnd] = [join(folder, 'master'), join(folder, 'modules')];
   // socat gets fixed names, since it would read commas and colons in the user's path as options.
@@ -20,7 +21,7 @@ export async function servePty(line: Line, path: string): Promise<ServedSerial> 
   let complaint = '';
   socat.stderr.setEncoding('utf8').on('data', (text: string) => (complaint += text));
   const ended = new Promise((resolve) => socat.on('close', resolve));
-  let served: ServedSerial | undefined;
+  let served: Served | undefined;
 
   async function close(): Promise<void> {
     if (linksTo(path, masterEnd)) rmSync(path);

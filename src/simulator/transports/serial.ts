@@ -13,17 +13,12 @@ export interface SerialOptions {
   readonly followBaudOf?: string;
 }
 
-export interface ServedSerial extends Served {
-  /** Resolves if the port goes away by itself. */
-  readonly lost: Promise<void>;
-}
-
 /** An unplugged port may raise no event, so it is asked this often, in milliseconds. */
 const WATCH_INTERVAL = 200;
 
 const isPty = (path: string): boolean => /^\/dev\/(pts\/|ttys\d{3})/.test(realpathSync(path));
 
-export async function serveSerial(line: Line, { path, followBaudOf }: SerialOptions): Promise<ServedSerial> {
+export async function serveSerial(line: Line, { path, followBaudOf }: SerialOptions): Promise<Served> {
   const baudRate = line.baudRate ?? 9600;
   const parity = line.parity === 'any' ? 'none' : line.parity;
   const port = await SerialPort.binding.open({ path, baudRate, parity });
@@ -58,15 +53,19 @@ export async function serveSerial(line: Line, { path, followBaudOf }: SerialOpti
     fail = () => void (closed ?? close().then(resolve));
   });
   const watch = setInterval(() => void port.getBaudRate().catch(fail), WATCH_INTERVAL);
-  async function listen(): Promise<never> {
-    const buffer = Buffer.alloc(1024);
-    for (;;) {
-      const { bytesRead } = await port.read(buffer, 0, buffer.length);
-      const at = performance.now();
-      if (masterEnd) line.baudRate = (await masterEnd.getBaudRate()).baudRate;
-      connection.receive(buffer.subarray(0, bytesRead), at);
-    }
+  const buffer = Buffer.alloc(1024);
+  async function read(): Promise<{ bytes: Buffer; at: number }> {
+    const { bytesRead } = await port.read(buffer, 0, buffer.length);
+    const at = performance.now();
+    if (masterEnd) line.baudRate = (await masterEnd.getBaudRate()).baudRate;
+    return { bytes: buffer.subarray(0, bytesRead), at };
   }
-  listen().catch(() => fail());
+  function listen(): void {
+    read().then(({ bytes, at }) => {
+      connection.receive(bytes, at);
+      listen();
+    }, fail);
+  }
+  listen();
   return { close, lost };
 }

@@ -1,0 +1,53 @@
+import type { Config, DeviceConfig } from '../../config/types.js';
+import { messageOf, UsageError } from '../../errors.js';
+import { GenericDevice } from '../devices/generic.js';
+import type { Line } from '../line/line.js';
+import { MODEL_NAMES } from '../models/index.js';
+import { lineFor, serveBus } from './buses.js';
+import type { Bus, Rig } from './rig.js';
+
+/** Serves a configuration's devices, and returns what to tell the user. */
+export async function serveConfig(rig: Rig, config: Config): Promise<string[]> {
+  const notes: string[] = [];
+  const failures: { bus: string; error: unknown }[] = [];
+  for (const bus of config.buses) {
+    const devices = config.devices.filter((device) => device.bus === bus.id);
+    if (!devices[0]) continue;
+    const line = lineFor(bus, devices[0].protocol);
+    rig.lines.set(bus.id, line);
+    try {
+      for (const device of devices) addDevice(rig, line, device);
+      const served = await serveBus(line, bus);
+      rig.served.push(served);
+      notes.push(`${bus.id}: ${served.where}`, ...changesNeeded(bus, served.reachedBy));
+    } catch (error) {
+      failures.push({ bus: bus.id, error });
+    }
+  }
+  if (failures.length === 0) return notes;
+  const Kind = failures.every(({ error }) => error instanceof UsageError) ? UsageError : Error;
+  throw new Kind(failures.map(({ bus, error }) => `buses.${bus}: ${messageOf(error)}`).join('\n'));
+}
+
+function addDevice(rig: Rig, line: Line, { id, bus, model, address, checksum, channels }: DeviceConfig): void {
+  const settings = { address, baudRate: line.baudRate, parity: line.parity === 'any' ? undefined : line.parity };
+  if (!MODEL_NAMES.includes(model.name)) {
+    rig.add({ name: id, bus, device: new GenericDevice({ ...settings, holes: 'zeros' }) });
+    return;
+  }
+  // Whoever describes a counter has its pair in mode 1.
+  const pairs = Object.keys(channels).flatMap((channel) => /^[ab](\d)$/.exec(channel)?.[1] ?? []);
+  const values = Object.fromEntries(pairs.map((pair) => [`enc${pair}.mode`, 1]));
+  rig.addModule(bus, model.name, { ...settings, checksum, values }, id);
+}
+
+/** The file's own values are left out, since a URL may hold a password. */
+function changesNeeded(bus: Bus, reachedBy: Bus): string[] {
+  const configured = new Map<string, unknown>(Object.entries(bus));
+  return Object.entries(reachedBy)
+    .filter(([key, value]) => configured.get(key) !== value)
+    .map(
+      ([key, value]) =>
+        `  The simulator stays on loopback, and the file points elsewhere: change buses.${bus.id}.${key} to ${value}.`,
+    );
+}

@@ -13,11 +13,12 @@ const FAILURES_BEFORE_REDIAL = 3;
 const LONGEST_STEP = 30_000;
 const SUMMARY_EVERY = 600_000;
 
-/** A link with its wire and scheduler, and what there is to say about them. It opens when it is made. */
+/** A link with its wire and scheduler, and what there is to say about them. */
 export class Bus {
   readonly wire: Wire;
   readonly scheduler: Scheduler;
   private readonly meter = new LoadMeter();
+  private used = false;
   private failuresInARow = 0;
   private loggedOutage: string | undefined;
   private readonly unreported = { since: -Infinity, timeout: 0, garbled: 0 };
@@ -42,7 +43,14 @@ export class Bus {
       if (echoes) log.warn('the adapter echoes what it sends; set "echo: true" on this bus');
       else log.warn('"echo" is set but the adapter does not echo; remove it, or writes will be unconfirmed');
     });
-    link.open();
+  }
+
+  /** Connects and starts the scheduler, unless it has been opened or closed before. */
+  open(): void {
+    if (this.used) return;
+    this.used = true;
+    this.link.open();
+    this.scheduler.start();
   }
 
   /** False when the scheduler has stopped turning. */
@@ -68,6 +76,7 @@ export class Bus {
 
   /** Lets the exchange in flight end, but for no longer than `grace` milliseconds. */
   async close(grace = 1000): Promise<void> {
+    this.used = true;
     const stopped = this.scheduler.stop();
     const timer = setTimeout(() => void this.link.close(), grace);
     await stopped;

@@ -23,10 +23,12 @@ export class Scheduler {
   private expectedAt = performance.now();
   private rouse: (() => void) | undefined;
   private running = true;
-  private readonly stopped: Promise<void>;
+  private stopped: Promise<void> | undefined;
 
-  constructor(private readonly onError: (error: unknown) => void) {
-    this.stopped = this.loop();
+  constructor(private readonly onError: (error: unknown) => void) {}
+
+  start(): void {
+    this.stopped ??= this.loop();
   }
 
   add(job: Job): void {
@@ -65,10 +67,10 @@ export class Scheduler {
   }
 
   /** Resolves when the step in progress and the urgent tasks have ended. */
-  stop(): Promise<void> {
+  async stop(): Promise<void> {
     this.running = false;
     this.rouse?.();
-    return this.stopped;
+    await this.stopped;
   }
 
   private async loop(): Promise<void> {
@@ -103,7 +105,7 @@ export class Scheduler {
     const done = await this.step(errand.task);
     // One that goes on has had an answer. It steps to the back, so that errands take turns.
     if (this.errands.delete(errand) && !done) this.errands.add(Object.assign(errand, { rationed: false }));
-    if (!errand.rationed) return;
+    if (!done || !errand.rationed) return;
     this.probeCost = performance.now() - start;
     this.nextProbeAt = start + this.probeCost / PROBE_SHARE;
   }

@@ -38,7 +38,7 @@ export class Fleet {
     return [...this.buses.values()].map((bus) => bus.health());
   }
 
-  /** Runs this configuration, leaving alone whatever it has in common with the last one. */
+  /** Takes this configuration, leaving alone whatever it has in common with the last. New buses wait for `open`. */
   async apply(config: Pick<Config, 'buses' | 'devices'>): Promise<FleetChanges> {
     // A bus with nothing on it would hold its port for no purpose.
     const used = new Set(config.devices.map(({ bus }) => bus));
@@ -64,7 +64,7 @@ export class Fleet {
 
     const newBuses = [...buses.values()].filter(({ id }) => !this.buses.has(id));
     const newDevices = config.devices.filter(({ id }) => !this.devices.has(id));
-    for (const settings of newBuses) this.openBus(settings);
+    for (const settings of newBuses) this.addBus(settings);
     for (const device of newDevices) {
       const bus = this.buses.get(device.bus);
       if (bus) this.devices.set(device.id, new Device(device, { ...this.context, bus }));
@@ -73,6 +73,10 @@ export class Fleet {
       ...new Set([...old.map(([id]) => id), ...added.map(({ id }) => id)]),
     ];
     return { buses: touched(oldBuses, newBuses), devices: touched(oldDevices, newDevices) };
+  }
+
+  open(): void {
+    for (const bus of this.buses.values()) bus.open();
   }
 
   readonly write = async (command: WriteCommand): Promise<WriteOutcome> => {
@@ -96,7 +100,7 @@ export class Fleet {
     await Promise.all([...devices, ...[...this.buses.values()].map((bus) => bus.close())]);
   }
 
-  private openBus(settings: BusSettings): void {
+  private addBus(settings: BusSettings): void {
     const bus = new Bus(settings, this.context.log.child({ bus: settings.id }));
     bus.wire.on('exchange', (outcome, milliseconds) =>
       this.context.activity.emit('exchange', settings.id, outcome, milliseconds),

@@ -69,10 +69,18 @@ export function profileOf(source: Source): Profile {
   return profile;
 }
 
-/** The modes that the configuration asks for, by selector; a pair that it leaves alone starts as an encoder. */
-export function configuredModes({ selectors, byPoint }: Profile, { settings }: Source): Record<string, number> {
+/** The modes that the configuration suggests, by selector: those it sets, else those of the channels it describes. */
+export function configuredModes(
+  { selectors, entries }: Profile,
+  { settings, channels }: Source,
+): Record<string, number> {
   const wanted = new Map(settings);
-  return Object.fromEntries(
-    selectors.map(({ name }) => [name, Number(wanted.get(byPoint.get(name)?.tag.name ?? '') ?? 0)]),
-  );
+  const modes = Object.fromEntries(selectors.map(({ name }) => [name, 0]));
+  for (const { point } of entries) {
+    if (point.mode?.value && Object.hasOwn(channels, point.channel)) modes[point.mode.selector] = point.mode.value;
+  }
+  for (const { point, tag } of entries) {
+    if (selectors.includes(point) && wanted.has(tag.name)) modes[point.name] = Number(wanted.get(tag.name));
+  }
+  return modes;
 }

@@ -10,7 +10,7 @@ export type Steps<T> = AsyncGenerator<void, T>;
 
 const FAILURES_BEFORE_OFFLINE = 3;
 /** After a longer pause a different module may be on the address. */
-const TRUSTED_FOR = 5000;
+export const TRUSTED_FOR = 5000;
 
 const SYMPTOMS: Record<string, string> = {
   timeout: 'no reply; check its power, wiring, address and line settings',

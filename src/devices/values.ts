@@ -83,7 +83,10 @@ export class Values {
     if (!point.counter || !totals || interval === undefined) return undefined;
     let counter = this.counters.get(point);
     if (!counter)
-      this.counters.set(point, (counter = totals.counter(live.info.id, point.channel, tag.name, point.counter)));
+      this.counters.set(
+        point,
+        (counter = totals.counter(live.info.id, point.channel, tag.name, point.counter, live.info.model)),
+      );
     return counter;
   }
 

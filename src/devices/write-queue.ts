@@ -101,7 +101,9 @@ export class WriteQueue {
         const isRelease = entry.point.kind === 'command' && value === false;
         const result = isRelease
           ? { ok: true as const, value }
-          : this.closed ? this.parts.offline() : yield* new TagWrite(this.parts, entry, value, deadline).run();
+          : this.closed
+            ? this.parts.offline()
+            : yield* new TagWrite(this.parts, entry, value, deadline).run();
         results[index] = [entry.tag.name, result];
         if (!result.ok) break;
         if (!isRelease && index + 1 < writes.length) yield;

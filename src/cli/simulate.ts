@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { messageOf, UsageError } from '../errors.js';
-import { BAUD_RATES, PARITIES } from '../simulator/devices/device.js';
+import { BAUD_RATES, PARITIES } from '../simulator/modules/device.js';
 import { obey, USAGES } from '../simulator/rig/console.js';
 import { serveConfig } from '../simulator/rig/from-config.js';
 import { type LineChoices, serveChoices } from '../simulator/rig/from-options.js';

@@ -1,10 +1,10 @@
 // The simulator's API; docs/simulator.md describes it.
 
 export { withCrc } from './checks.js';
-export type { Device, Parity, Value } from './devices/device.js';
-export { GenericDevice, type GenericOptions } from './devices/generic.js';
-export type { PulseInput } from './devices/input.js';
-export { type ModuleOptions, RESTART_SILENCE, SimulatedModule } from './devices/module.js';
+export type { Device, Parity, Value } from './modules/device.js';
+export { GenericDevice, type GenericOptions } from './modules/generic.js';
+export type { PulseInput } from './modules/input.js';
+export { type ModuleOptions, RESTART_SILENCE, SimulatedModule } from './modules/module.js';
 export type { Connection, Peer } from './line/connection.js';
 export type { Fault, Faults } from './line/faults.js';
 export { Line, type LineOptions, type Reply } from './line/line.js';

@@ -1,4 +1,4 @@
-import type { SimulatedModule } from './devices/module.js';
+import type { SimulatedModule } from './modules/module.js';
 
 /** An input's state so many seconds after the start. */
 export type Signal = (seconds: number) => { readonly frequency: number; readonly level?: boolean };

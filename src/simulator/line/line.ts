@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
-import { characterAddress } from '../devices/character.js';
-import type { Device, Parity, Value } from '../devices/device.js';
-import { type ModuleOptions, SimulatedModule } from '../devices/module.js';
+import { characterAddress } from '../modules/character.js';
+import type { Device, Parity, Value } from '../modules/device.js';
+import { type ModuleOptions, SimulatedModule } from '../modules/module.js';
 import { createModule } from '../models/index.js';
 import { Connection, type Peer } from './connection.js';
 import { type Fault, faultOf, FaultQueue, type Faults, type InjectOptions } from './faults.js';

@@ -1,8 +1,8 @@
 import { checksumOf, hexByte, withCrc } from '../checks.js';
-import { answerCommand, refusalOf, terminatorOf, usesChecksum } from '../devices/character.js';
-import type { Device } from '../devices/device.js';
-import { DEVICE_FAILURE, exceptionReply, WRITE_FUNCTIONS } from '../devices/modbus.js';
-import { SimulatedModule } from '../devices/module.js';
+import { answerCommand, refusalOf, terminatorOf, usesChecksum } from '../modules/character.js';
+import type { Device } from '../modules/device.js';
+import { DEVICE_FAILURE, exceptionReply, WRITE_FUNCTIONS } from '../modules/modbus.js';
+import { SimulatedModule } from '../modules/module.js';
 import { type Fault, faultOf } from './faults.js';
 import type { Frame, Framing } from './framing.js';
 

@@ -1,7 +1,7 @@
-import { isSetCommand } from '../devices/character.js';
-import type { Device } from '../devices/device.js';
-import { WRITE_FUNCTIONS } from '../devices/modbus.js';
-import { SimulatedModule } from '../devices/module.js';
+import { isSetCommand } from '../modules/character.js';
+import type { Device } from '../modules/device.js';
+import { WRITE_FUNCTIONS } from '../modules/modbus.js';
+import { SimulatedModule } from '../modules/module.js';
 import type { Frame } from './framing.js';
 
 export type Request = Frame & {

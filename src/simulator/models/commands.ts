@@ -1,7 +1,7 @@
 import { hexByte } from '../checks.js';
-import { characterAddress } from '../devices/character.js';
-import type { CharacterCommand, RawWrite } from '../devices/field.js';
-import type { SimulatedModule } from '../devices/module.js';
+import { characterAddress } from '../modules/character.js';
+import type { CharacterCommand, RawWrite } from '../modules/field.js';
+import type { SimulatedModule } from '../modules/module.js';
 
 // The kinds of character command. A prefix is the lead character and what follows the address: `#2` is `#AA2`.
 

@@ -1,6 +1,6 @@
-import type { Field, FieldType } from '../devices/field.js';
-import { clamp, COUNTER_LIMIT, ENCODER_LIMIT } from '../devices/input.js';
-import type { SimulatedModule } from '../devices/module.js';
+import type { Field, FieldType } from '../modules/field.js';
+import { clamp, COUNTER_LIMIT, ENCODER_LIMIT } from '../modules/input.js';
+import type { SimulatedModule } from '../modules/module.js';
 
 // The kinds of field that the four models are made of. Addresses are given by each model.
 

@@ -1,4 +1,4 @@
-import { type ModuleOptions, SimulatedModule } from '../devices/module.js';
+import { type ModuleOptions, SimulatedModule } from '../modules/module.js';
 import { WJ157 } from './wj157.js';
 import { WJ165 } from './wj165.js';
 import { WJ168 } from './wj168.js';

@@ -1,4 +1,4 @@
-import { defineModel } from '../devices/field.js';
+import { defineModel } from '../modules/field.js';
 import { digits, DUTY, FIVE_DIGITS, readBits, readNumbers, setBits, setNumber, tagsOf } from './commands.js';
 import * as field from './fields.js';
 

@@ -1,4 +1,4 @@
-import { defineModel } from '../devices/field.js';
+import { defineModel } from '../modules/field.js';
 import { FIVE_DIGITS, pairCommands, readBits, setBits, setNumber, tagsOf, trigger } from './commands.js';
 import * as field from './fields.js';
 

@@ -1,4 +1,4 @@
-import { type CharacterCommand, defineModel, type Field, type RawWrite } from '../devices/field.js';
+import { type CharacterCommand, defineModel, type Field, type RawWrite } from '../modules/field.js';
 import { AUTO_SAVE, digits, DUTY, FACTORY_RESET, FIVE_DIGITS, type FormatByte, lineCommands } from './commands.js';
 import { readBits, readNumbers, setBits, setNumber, tagsOf } from './commands.js';
 import * as field from './fields.js';

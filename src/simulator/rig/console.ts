@@ -1,5 +1,5 @@
 import { messageOf } from '../../errors.js';
-import { SimulatedModule } from '../devices/module.js';
+import { SimulatedModule } from '../modules/module.js';
 import { describeMember, type Member, parseModule, type Rig } from './rig.js';
 
 type Action = (rig: Rig, ...words: string[]) => string[];

@@ -1,6 +1,6 @@
 import type { Config, DeviceConfig } from '../../config/types.js';
 import { messageOf, UsageError } from '../../errors.js';
-import { GenericDevice } from '../devices/generic.js';
+import { GenericDevice } from '../modules/generic.js';
 import type { Line } from '../line/line.js';
 import { MODEL_NAMES } from '../models/index.js';
 import { lineFor, serveBus } from './buses.js';

@@ -1,6 +1,6 @@
 import type { Config, DeviceConfig } from '../../config/types.js';
-import { GenericDevice } from '../devices/generic.js';
-import { type ModuleOptions, SimulatedModule } from '../devices/module.js';
+import { GenericDevice } from '../modules/generic.js';
+import { type ModuleOptions, SimulatedModule } from '../modules/module.js';
 import type { Line } from '../line/line.js';
 import { createModule, MODEL_NAMES } from '../models/index.js';
 import { animate } from '../signals.js';

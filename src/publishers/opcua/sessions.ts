@@ -1,0 +1,43 @@
+import type { ServerSession } from 'node-opcua';
+
+/** Sessions that have yet to log in. They are counted apart, so that a client with a wrong password takes no seat. */
+export const PENDING_SESSIONS = 16;
+
+export class Sessions {
+  private readonly all = new Set<ServerSession>();
+
+  constructor(
+    private readonly limit: number,
+    private readonly close: (session: ServerSession) => void,
+  ) {}
+
+  add(session: ServerSession): void {
+    this.all.add(session);
+    session.once('session_closed', () => this.all.delete(session));
+  }
+
+  active(): ServerSession[] {
+    return [...this.all].filter((session) => session.status === 'active');
+  }
+
+  admitNew(): boolean {
+    const active = this.active();
+    if (active.length >= this.limit && !active.some((session) => session.aborted)) return false;
+    const pending = [...this.all].filter((session) => session.status !== 'active');
+    for (const oldest of pending.slice(0, 1 - PENDING_SESSIONS)) this.end(oldest);
+    return true;
+  }
+
+  /** When all seats are taken, one whose connection is gone gives way: a rebooted HMI is not kept out by its own past. */
+  admitActive(session: ServerSession): boolean {
+    const active = this.active();
+    if (session.status === 'active' || active.length < this.limit) return true;
+    const abandoned = active.find((each) => each.aborted);
+    if (abandoned) this.end(abandoned);
+    return abandoned !== undefined;
+  }
+
+  end(session: ServerSession): void {
+    if (this.all.has(session)) this.close(session);
+  }
+}

@@ -1,0 +1,57 @@
+import { once } from 'node:events';
+import { ExchangeError } from '../bus/exchange-error.js';
+import { createLink } from '../bus/links/create.js';
+import type { Link } from '../bus/links/link.js';
+import type { BusSettings } from '../bus/settings.js';
+import { Wire } from '../bus/wire.js';
+import { refuseIfHeld } from './port-holder.js';
+
+const DIAL_IN_WITHIN = 30_000;
+const REDIAL_WITHIN = 1000;
+
+export const sentence = (text: string) => (text.endsWith('?') ? text : `${text}.`);
+
+async function comesUp(link: Link, within: number): Promise<void> {
+  if (!link.up) await once(link, 'up', { signal: AbortSignal.timeout(within) }).catch(() => undefined);
+}
+
+/** Waits for a link that has just been opened. Unlike the daemon, a command does not go on trying. */
+export async function connected({ link, settings }: Wire): Promise<void> {
+  await link.settled();
+  if (settings.type === 'tcp-listen') {
+    await once(link, 'down');
+    if (link.reason.startsWith('cannot listen')) throw new Error(`${link.reason}, such as a running pulsegate daemon.`);
+    await comesUp(link, DIAL_IN_WITHIN);
+    if (!link.up) throw new Error(`Gave up ${link.reason}.`);
+  }
+  if (!link.up) throw new Error(sentence(link.reason));
+}
+
+export async function withWire<T>(settings: BusSettings, use: (wire: Wire) => Promise<T>): Promise<T> {
+  refuseIfHeld(settings);
+  const wire = new Wire(createLink(settings), settings);
+  wire.link.open();
+  try {
+    await connected(wire);
+    return await use(wire);
+  } finally {
+    await wire.link.close();
+  }
+}
+
+/** Returns a request's failure in place of throwing it. */
+export function outcomeOf<T>(request: Promise<T>): Promise<T | ExchangeError> {
+  return request.catch((error: unknown) => {
+    if (error instanceof ExchangeError) return error;
+    throw error;
+  });
+}
+
+/** Repeats a request that gets no usable answer. For reads only. */
+export async function persist<T>(wire: Wire, read: () => Promise<T>, tries = 3): Promise<T> {
+  const outcome = await outcomeOf(read());
+  if (!(outcome instanceof ExchangeError)) return outcome;
+  if (outcome.kind === 'refused' || tries === 1) throw outcome;
+  await comesUp(wire.link, REDIAL_WITHIN);
+  return persist(wire, read, tries - 1);
+}

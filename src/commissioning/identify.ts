@@ -1,0 +1,91 @@
+import { reportSieve } from '../bus/character-framing.js';
+import { CharacterUnit } from '../bus/character-unit.js';
+import { ExchangeError } from '../bus/exchange-error.js';
+import { ModbusUnit } from '../bus/modbus-unit.js';
+import { isSerialLine } from '../bus/timing.js';
+import type { Wire } from '../bus/wire.js';
+import type { Model } from '../mappers/model.js';
+import { MODEL_QUERY, MODELS, modelWithCode } from '../mappers/models.js';
+import { MODEL_CODE_REGISTER } from '../mappers/wayjun.js';
+import { outcomeOf, persist, sentence } from './connect.js';
+import { describeTarget, type Target } from './target.js';
+
+/** The slowest model's time to answer, in milliseconds. */
+export const REPLY_WITHIN = Math.max(...MODELS.map(({ replyWithin }) => replyWithin));
+/** A Modbus gateway's own answer for an address that it has no line for. */
+const GATEWAY_PATH_UNAVAILABLE = 0x0a;
+
+/** What a responder made of a read of the model code. */
+export interface Identity {
+  readonly model?: Model;
+  /** A code that is no WAYJUN model's. */
+  readonly code?: number;
+  readonly exception?: number;
+}
+
+export const isAnswer = ({ kind, exception }: ExchangeError) =>
+  kind === 'refused' && exception !== GATEWAY_PATH_UNAVAILABLE;
+
+export async function askIdentity(unit: ModbusUnit): Promise<Identity> {
+  const reply = await outcomeOf(unit.read('holding', MODEL_CODE_REGISTER, 1));
+  if (reply instanceof ExchangeError) {
+    if (isAnswer(reply)) return { exception: reply.exception };
+    throw reply.kind === 'refused' ? new ExchangeError('timeout', reply.message) : reply;
+  }
+  const [code = 0] = reply.data;
+  const model = modelWithCode(code);
+  return model ? { model } : { code };
+}
+
+export function describeIdentity({ model, code, exception }: Identity): string {
+  if (model) return model.name;
+  return code === undefined ? `exception ${exception}` : `model code 0x${code.toString(16).padStart(4, '0')}`;
+}
+
+/** A WJ165 may report counts at any moment, and they are no replies. */
+export function ignoreReports(wire: Wire): void {
+  if (!isSerialLine(wire.settings)) wire.sieve ??= reportSieve(() => undefined);
+}
+
+export async function askModel(wire: Wire, address: number, checksum: boolean): Promise<Model> {
+  ignoreReports(wire);
+  return (await new CharacterUnit(wire, address, REPLY_WITHIN, checksum).ask(MODEL_QUERY)).data;
+}
+
+/** A failed read, in a sentence that says what to try. */
+export function explainFailure(error: ExchangeError, target: Target): Error {
+  const where = describeTarget(target);
+  const serial = isSerialLine(target.bus);
+  const init = serial && target.protocol === 'character' ? ' In the INIT state a module is address 0.' : '';
+  const advice = serial ? 'power and wiring' : 'port and protocol';
+  const collision = serial ? ' Two modules may share the address: connect new ones one at a time.' : '';
+  const messages = {
+    timeout: `No reply from ${where}. Check its ${advice}, or look for it with pulsegate scan.${init}`,
+    garbled: `Only garbled replies come from ${where}.${collision}`,
+    refused: `The module at ${where} refused a read: ${error.message}.`,
+    link: sentence(error.message),
+  };
+  return new Error(messages[error.kind], { cause: error });
+}
+
+/** Asks the module what it is, and holds it to the model that the target names. */
+export async function identify(wire: Wire, target: Target): Promise<Model> {
+  const { address, protocol, checksum } = target;
+  const ask = async (): Promise<Identity> =>
+    protocol === 'character'
+      ? { model: await askModel(wire, address, checksum) }
+      : askIdentity(new ModbusUnit(wire, address, REPLY_WITHIN));
+  const identity = await outcomeOf(persist(wire, ask));
+  if (identity instanceof ExchangeError) throw explainFailure(identity, target);
+  const { model } = identity;
+  if (!model) {
+    throw new Error(
+      `The device at ${describeTarget(target)} is no WAYJUN module (${describeIdentity(identity)}). ` +
+        "Another maker's device is read and written with --config and --device.",
+    );
+  }
+  if (target.model && target.model !== model) {
+    throw new Error(`The module at ${describeTarget(target)} is a ${model.name}, not a ${target.model.name}.`);
+  }
+  return model;
+}

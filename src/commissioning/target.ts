@@ -1,0 +1,24 @@
+import { targetOf } from '../bus/links/create.js';
+import type { BusSettings } from '../bus/settings.js';
+import type { DeviceConfig } from '../config/types.js';
+import type { Model, Protocol } from '../mappers/model.js';
+
+/** Where a WJ165 listens in each protocol, unless it has been told otherwise. */
+export const USUAL_PORTS = { modbus: 502, character: 23 } as const;
+
+/** One module, and how to reach it. */
+export interface Target {
+  readonly bus: BusSettings;
+  readonly address: number;
+  readonly protocol: Protocol;
+  readonly checksum: boolean;
+  /** The module is asked for it when it is absent. */
+  readonly model?: Model;
+  /** Its entry in a configuration, if it was named so. */
+  readonly device?: DeviceConfig;
+}
+
+export function describeTarget({ bus, address }: Target): string {
+  const line = bus.type === 'serial' ? ` (${bus.baudRate} baud, parity ${bus.parity})` : '';
+  return `address ${address} on ${targetOf(bus)}${line}`;
+}

@@ -24,6 +24,7 @@ export function good(dataType: DataType, value: unknown, ts?: number): DataValue
   variant.value = value;
   const dataValue = new DataValue(null);
   dataValue.value = variant;
+  dataValue.statusCode = StatusCodes.Good;
   if (ts !== undefined) dataValue.sourceTimestamp = new Date(ts);
   return dataValue;
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { MqttClient, type IClientOptions, type IConnackPacket, type IPublishPacket } from 'mqtt';
-import { CLOSED_BY_BROKER, describeFault, describeRefusal, nameOfReason, reasonCodeOf } from './causes.js';
+import { CLOSED_BY_BROKER, describeFault, describeRefusal, nameOfReason, REASON, reasonCodeOf } from './causes.js';
 import type { Message } from './format.js';
 
 /** QoS 0 messages are confirmed in groups: after this many bytes, or this many milliseconds. */
@@ -58,6 +58,10 @@ export class Connection {
     });
     stream.on('end', () => stream.destroy());
     client.on('error', (error) => {
+      // Mosquitto refuses a message for its size with a code that a PUBACK may not have.
+      if (error.message.includes('Invalid puback reason code')) {
+        return this.abort({ reason: 'the broker refused a message', byBroker: true, code: REASON.tooLarge });
+      }
       const reason = describeFault(error);
       this.abort({ reason, byBroker: reason === CLOSED_BY_BROKER });
     });

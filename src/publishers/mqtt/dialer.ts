@@ -136,6 +136,7 @@ export class Dialer {
       this.shortLived = 0;
       return { reason: verdict };
     }
+    if (session.window.refusedAll) return { reason: session.window.refusedAll };
     if (ending.code !== undefined || this.shortLived < FLAPPING) return ending;
     const cause = session.window.empty ? '' : ', or a message that it does not allow';
     return { reason: `the broker keeps closing the connection; probably a duplicate client id${cause}` };

@@ -51,9 +51,7 @@ export class Session implements Link {
 
   /** Why no data is being sent, if none is. */
   get obstacle(): string | undefined {
-    const refusal = this.window.refusedAll;
-    if (refusal) return `the broker refuses every message: ${refusal}`;
-    return this.begun ? this.conversation.waiting?.() : 'connecting';
+    return this.window.refusedAll ?? this.conversation.waiting?.();
   }
 
   /** Resolves false when the connection ended meanwhile. */
@@ -164,8 +162,7 @@ export class Session implements Link {
       ticks = expecting && this.window.progress === seen ? ticks + 1 : 0;
       seen = this.window.progress;
       if (ticks < WATCH_TICKS) return;
-      const reason = this.window.refusedAll && this.obstacle;
-      this.connection.abort({ reason: reason ?? 'the broker is connected but confirms no messages' });
+      this.connection.abort({ reason: this.window.refusedAll ?? 'the broker is connected but confirms no messages' });
     };
     this.timers.push(setInterval(check, this.options.patience / WATCH_TICKS));
   }

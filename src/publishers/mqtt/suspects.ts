@@ -17,6 +17,10 @@ export interface Suspect {
 export class Suspects {
   /** What the broker has shown that it takes at most. */
   sizeLimit = Infinity;
+  /** The broker has refused a message for good, lately. */
+  refusalSeen = false;
+  /** It refused everything, which is a mistake in its permissions: data waits for the fix. */
+  lockedOut = false;
   private losses = 0;
   private last: { key: string; strikes: number } | undefined;
   private readonly banned = new Map<string, number>();
@@ -45,14 +49,28 @@ export class Suspects {
     if (this.last.strikes < STRIKES) return undefined;
     this.last = undefined;
     if (sizeInDoubt && this.shrinkBelow(alone.bytes)) return 'shrunk';
-    const now = performance.now();
-    for (const [key, until] of this.banned) if (until < now) this.banned.delete(key);
-    this.banned.set(alone.key, now + BAN_TIME);
+    this.ban(alone.key);
     return 'banned';
+  }
+
+  ban(key: string, duration = BAN_TIME): void {
+    const now = performance.now();
+    for (const [other, until] of this.banned) if (until < now) this.banned.delete(other);
+    this.banned.set(key, now + duration);
+  }
+
+  /** The broker took a message. True when that ends a lock-out, and what was left out deserves another try. */
+  accepted(): boolean {
+    if (!this.lockedOut) return false;
+    const any = this.banned.size > 0;
+    this.lockedOut = false;
+    this.banned.clear();
+    return any;
   }
 
   /** A connection has lasted. */
   calm(): void {
+    this.refusalSeen = false;
     this.losses = 0;
     this.last = undefined;
   }

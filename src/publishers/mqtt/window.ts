@@ -12,7 +12,9 @@ const MOST_BYTES = 256 * 1024;
 const PACKET_OVERHEAD = 10;
 /** A broker that hangs up later than this after a message did not do so because of it. */
 const PROMPTLY = 5000;
-const FINAL_REFUSALS: number[] = [REASON.notAuthorized, REASON.topicInvalid, REASON.tooLarge, REASON.payloadInvalid];
+/** Short, because data is dropped unasked during this time. */
+const DATA_BAN = 60_000;
+const FINAL_REFUSALS: number[] = [REASON.notAuthorized, REASON.topicInvalid, REASON.payloadInvalid];
 const OVERLOADS: number[] = [REASON.busy, REASON.rateTooHigh, REASON.quotaExceeded];
 
 export const packetBytes = ({ topic, payload }: Message): number =>
@@ -41,12 +43,18 @@ export class Window {
   private readonly flights: Flight[] = [];
   private bytes = 0;
   private acceptedAny = false;
+  /** Opened after a refusal, so what this connection got accepted shows that not everything is refused. */
+  private readonly secondOpinion: boolean;
+  /** The flight that the broker's last word refused. */
+  private justRefused: Flight | undefined;
 
   constructor(
     private readonly connection: Connection,
     private readonly options: WindowOptions,
     private readonly onRoom: () => void,
-  ) {}
+  ) {
+    this.secondOpinion = options.suspects.refusalSeen;
+  }
 
   get empty(): boolean {
     return this.flights.length === 0;
@@ -64,9 +72,10 @@ export class Window {
     return Math.min(limits.messageSize ?? Infinity, suspects.sizeLimit, maximumPacketSize);
   }
 
-  /** Why a broker that has refused all that it was sent did so. */
+  /** Set while data is held because the broker has accepted nothing. */
   get refusedAll(): string | undefined {
-    return this.flights[0]?.refusal;
+    const refusal = this.flights[0]?.refusal;
+    return refusal && `the broker refuses every message: ${refusal}`;
   }
 
   send(item: Item, bytes: number): void {
@@ -76,12 +85,10 @@ export class Window {
     this.flights.push(flight);
     this.bytes += bytes;
     const obstacle = message && this.obstacleTo(message, flight);
-    if (message && !obstacle) {
-      this.connection.publish(message, (refusal) => this.confirmed(flight, refusal));
-      return;
-    }
-    if (obstacle) this.drop(flight, obstacle);
-    flight.settled = true;
+    if (!message) flight.settled = true;
+    else if (obstacle) this.drop(flight, obstacle);
+    else if (batch && this.options.suspects.isBanned(message.topic)) this.refuse(flight, 'its topic is not allowed');
+    else this.connection.publish(message, (refusal) => this.confirmed(flight, refusal));
     this.advance();
   }
 
@@ -89,6 +96,14 @@ export class Window {
   blame(code: number | undefined): string | undefined {
     const { suspects, limits } = this.options;
     const [first] = this.flights;
+    if (this.justRefused?.settled && performance.now() - this.justRefused.sentAt < PROMPTLY) {
+      // Some brokers hang up after each refusal, so asking again would cost a connection each time.
+      const { key, item } = this.justRefused;
+      if (item.batch && item.message) suspects.ban(item.message.topic, DATA_BAN);
+      else suspects.ban(key);
+      return 'the broker hangs up on messages that it does not allow, which are left out';
+    }
+    if (this.refusedAll) return undefined;
     // Data waits for a broker that is over its quota, however long that takes.
     if (!first || (first.item.batch && OVERLOADS.includes(code ?? 0))) return undefined;
     if (code === REASON.tooLarge && suspects.shrinkBelow(Math.max(...this.flights.map(({ bytes }) => bytes)))) {
@@ -117,33 +132,41 @@ export class Window {
     return suspects.isBanned(key) ? 'the broker hangs up whenever it is sent' : undefined;
   }
 
-  private confirmed(flight: Flight, refusal: number | undefined): void {
-    if (refusal === undefined) {
+  private confirmed(flight: Flight, code: number | undefined): void {
+    const { suspects } = this.options;
+    if (code === undefined) {
       flight.settled = true;
+      this.justRefused = undefined;
       this.options.published();
       flight.item.message?.delivered?.();
       this.noteAcceptance();
-    } else if (refusal === REASON.tooLarge && this.options.suspects.shrinkBelow(flight.bytes)) {
-      return this.connection.abort({ reason: this.shrunk() });
-    } else if (!FINAL_REFUSALS.includes(refusal)) {
-      const reason = `the broker takes no messages for now: ${nameOfReason(refusal)}`;
-      return this.connection.abort({ reason, byBroker: true, code: refusal });
-    } else if (this.acceptedAny || !flight.item.batch) {
-      this.drop(flight, `the broker refused it: ${nameOfReason(refusal)}`);
+    } else if (!FINAL_REFUSALS.includes(code)) {
+      const reason = `the broker takes no messages for now: ${nameOfReason(code)}`;
+      return this.connection.abort({ reason, byBroker: true, code });
     } else {
-      // So far it has refused everything, which is a mistake in its permissions: the data waits for the fix.
-      flight.refusal = nameOfReason(refusal);
+      suspects.refusalSeen = true;
+      if (flight.item.batch && !this.secondOpinion) {
+        return this.connection.abort({ reason: `the broker refused a message: ${nameOfReason(code)}` });
+      }
+      this.justRefused = flight;
+      this.refuse(flight, nameOfReason(code));
+      if (flight.refusal) suspects.lockedOut = true;
     }
     this.advance();
     this.onRoom();
   }
 
+  /** Data is given up only on a broker that takes other messages. */
+  private refuse(flight: Flight, refusal: string): void {
+    if (this.acceptedAny || !flight.item.batch) this.drop(flight, `the broker refused it: ${refusal}`);
+    else flight.refusal = refusal;
+  }
+
   private noteAcceptance(): void {
     if (this.acceptedAny) return;
     this.acceptedAny = true;
-    for (const flight of this.flights) {
-      if (flight.refusal) this.drop(flight, `the broker refused it: ${flight.refusal}`);
-    }
+    for (const flight of this.flights) if (flight.refusal) this.refuse(flight, flight.refusal);
+    if (this.options.suspects.accepted()) this.connection.abort({ reason: "the broker's permissions have changed" });
   }
 
   private drop(flight: Flight, reason: string): void {

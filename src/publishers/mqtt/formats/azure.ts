@@ -93,7 +93,7 @@ export function createFormat(context: FormatContext): Format {
         link.announce(`${id}/status`, () => [telemetry(JSON.stringify({ device: id, kind: 'status', ...fields }))]);
       if (change === 'removed') return status({ online: false, ts: Date.now(), reason: 'removed or reconfigured' });
       if (change !== 'tags' && device.status.state !== 'starting') status(statusOf(device));
-      if (described.get(device) === device.tags) return;
+      if (change === 'status' || described.get(device) === device.tags) return;
       link.interleave(id, () => {
         const { tags } = device;
         const meta = telemetry(metaText(device, link.room(topic), { device: id, kind: 'meta' }));

@@ -19,10 +19,14 @@ export function queryBytes({ command, replyLength }: Query<unknown>, checksum: b
   return command.length + replyLength + (checksum ? 8 : 4);
 }
 
+/** How many replies without an address have gone missing on each wire. */
+const strays = new WeakMap<Wire, number>();
+
 /** One character-protocol address on a wire. Failures are `ExchangeError`s. */
 export class CharacterUnit {
   private readonly address: string;
   private readonly dialect: Dialect;
+  private knownStrays = 0;
 
   constructor(
     private readonly wire: Wire,
@@ -34,7 +38,24 @@ export class CharacterUnit {
     this.dialect = { checksum, optionalCr: !isSerialLine(wire.settings) };
   }
 
-  ask<T>(query: Query<T>): Promise<Reply<T>> {
+  /** False from when any module's reply goes missing until this one has given a reply with its address. */
+  get inStep(): boolean {
+    return this.knownStrays === (strays.get(this.wire) ?? 0);
+  }
+
+  async ask<T>(query: Query<T>): Promise<Reply<T>> {
+    const count = strays.get(this.wire) ?? 0;
+    try {
+      const reply = await this.exchange(query);
+      if (!query.shape) this.knownStrays = count;
+      return reply;
+    } catch (error) {
+      if (query.shape && error instanceof ExchangeError && error.kind !== 'refused') strays.set(this.wire, count + 1);
+      throw error;
+    }
+  }
+
+  private exchange<T>(query: Query<T>): Promise<Reply<T>> {
     const { address, dialect } = this;
     const command = query.command.charAt(0) + address + query.command.slice(1);
     const frame = toCharacterFrame(command, dialect);

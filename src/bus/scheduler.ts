@@ -9,7 +9,7 @@ export interface Errand {
 
 /** Writes may hold the line this long on end; after that polling gets a third of it. */
 const WRITE_BURST = 250;
-const PROBE_SHARE = 0.05;
+const PROBE_SHARE = 0.035;
 
 /** Owns a bus's line, and gives it to one step at a time: writes, then errands, then the timetable. */
 export class Scheduler {

@@ -48,6 +48,7 @@ export class Wire extends EventEmitter<WireEvents> {
   sieve: ((bytes: Buffer) => Buffer) | undefined;
   private echoes: boolean;
   private lastByteAt = -Infinity;
+  private lastMissAt = -Infinity;
   private readonly owed = new Map<string, number>();
   private listener: { data(bytes: Buffer): void; lost(reason: string): void } | undefined;
 
@@ -89,12 +90,17 @@ export class Wire extends EventEmitter<WireEvents> {
       return reply;
     } catch (error) {
       if (!(error instanceof ExchangeError)) throw error;
-      if (request.shape && error.sent && error.kind !== 'refused') {
-        this.owed.set(request.shape, performance.now() + OWED_FOR);
-      }
+      if (request.shape && error.sent) this.noteOwed(request.shape, error.kind);
       this.emit('exchange', error.kind, performance.now() - sentAt);
       throw error;
     }
+  }
+
+  private noteOwed(shape: string, kind: FailureKind): void {
+    const now = performance.now();
+    // A refusal has no length to know it by. While a reply is missing it may be that one, with ours still to come.
+    if (kind !== 'refused') this.lastMissAt = now;
+    if (now - this.lastMissAt < OWED_FOR) this.owed.set(shape, now + OWED_FOR);
   }
 
   private async silence(): Promise<void> {

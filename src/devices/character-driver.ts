@@ -1,7 +1,8 @@
 import { reportSieve } from '../bus/character-framing.js';
 import { CharacterUnit, queryBytes, type Query } from '../bus/character-unit.js';
+import { ExchangeError } from '../bus/exchange-error.js';
 import { exchangeTime } from '../bus/timing.js';
-import type { Wire } from '../bus/wire.js';
+import type { Reply, Wire } from '../bus/wire.js';
 import { planListings } from '../mappers/character-plan.js';
 import {
   ACKNOWLEDGEMENT_SHAPE,
@@ -96,7 +97,7 @@ export class CharacterDriver implements Driver {
   async prepareWrite({ name, register }: Point, value: TagValue): Promise<() => Promise<void>> {
     const setter = this.find('setter', name);
     if (!setter || !register) throw new TypeError(`${name} cannot be written in the character protocol.`);
-    const basis = setter.basis ? (await this.unit.ask(setter.basis)).data : [];
+    const basis = setter.basis ? await this.readBasis(setter.basis) : [];
     // Through the codec, so that both protocols round alike.
     const command = setter.command(Number(register.codec.decode(register.codec.encode(value), 0)), basis);
     return () => this.send([command]);
@@ -131,9 +132,23 @@ export class CharacterDriver implements Driver {
     }
   }
 
+  private async ask(listing: Listing): Promise<Reply<number[]>> {
+    if (this.model.link === 'serial' && !this.unit.inStep) await this.unit.ask(LINE_QUERY);
+    return this.unit.ask(listing);
+  }
+
+  /** These bits are written back, so while a stray reply could pass for them they are read twice. */
+  private async readBasis(listing: Listing): Promise<number[]> {
+    const { data } = await this.ask(listing);
+    if (this.wire.isOwed(listing.shape ?? '') && (await this.ask(listing)).data.join() !== data.join()) {
+      throw new ExchangeError('garbled', 'two reads in a row differ');
+    }
+    return data;
+  }
+
   private async fetch(listing: Listing): Promise<number> {
     this.reported.clear();
-    const reply = await this.unit.ask(listing);
+    const reply = await this.ask(listing);
     this.plans.measure(reply);
     const at = performance.now();
     listing.names.forEach((name, index) => {

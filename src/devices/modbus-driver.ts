@@ -20,6 +20,8 @@ const isUnwelcome = (error: unknown) =>
 /** Milliseconds; more than any detour that gives a request a reply of its own length. */
 const COST_OF_CONFUSION = 10_000;
 
+const PROBE_LENGTHS = 32;
+
 const isLocated = (point: Point): point is LocatedPoint => point.register !== undefined;
 const labelOf = ({ table, address, count }: Span) => `${table} ${address}${count > 1 ? `-${address + count - 1}` : ''}`;
 
@@ -30,7 +32,6 @@ export class ModbusDriver implements Driver {
   private readonly identityShape: string;
   private owed: string[] = [];
   private unexplainedSilences = 0;
-  private lastFailedShape: string | undefined;
 
   constructor(
     private readonly wire: Wire,
@@ -106,7 +107,6 @@ export class ModbusDriver implements Driver {
 
   private async read(block: Block<LocatedPoint>): Promise<Readings> {
     const reply = await this.unit.read(block.table, block.address, block.count).catch((error: unknown) => {
-      this.lastFailedShape = this.unit.shapeOf(block.table, block.count);
       throw this.learnFrom(error, block);
     });
     if (this.mayBeModelCode(block, reply.data)) {
@@ -140,21 +140,16 @@ export class ModbusDriver implements Driver {
     return new ReadNarrowed(error.message, { cause: error });
   }
 
-  /** With no model code, any answer will do whose length differs from that of the reply that last went missing. */
+  /** With no model code, any answer will do, even a refusal, to a read whose length no missing reply has. */
   private async probe(): Promise<void> {
     const points = this.model.points.filter(isLocated);
     const register = (points.find(({ access }) => access !== 'write') ?? points[0])?.register;
     if (!register) return;
     const { table, address, codec } = register;
-    const confusable =
-      isSerialLine(this.wire.settings) && this.unit.shapeOf(table, codec.size) === this.lastFailedShape;
-    const count = confusable ? codec.size + (isBitTable(table) ? 8 : 1) : codec.size;
-    try {
-      await this.unit.read(table, address, count);
-    } catch (error) {
-      if (isUnwelcome(error)) return;
-      this.lastFailedShape = this.unit.shapeOf(table, count);
-      throw error;
-    }
+    const others = Array.from({ length: PROBE_LENGTHS }, (_, index) => 1 + index * (isBitTable(table) ? 8 : 1));
+    const count = [codec.size, ...others].find((each) => !this.wire.isOwed(this.unit.shapeOf(table, each)));
+    await this.unit.read(table, address, count ?? codec.size).catch((error: unknown) => {
+      if (!isUnwelcome(error)) throw error;
+    });
   }
 }

@@ -1,0 +1,86 @@
+import { describe, expect, it } from 'vitest';
+import { pass, passUntil, startRig, useVirtualClock } from './rig.js';
+
+useVirtualClock();
+
+const MINUTE = 60_000;
+const written = (module) => module.writes.map(({ tag }) => tag);
+
+describe.each(['modbus', 'character'])('settings kept over %s', (protocol) => {
+  const start = (settings, more = {}, options = {}) =>
+    startRig({ m: { model: 'WJ168', protocol, interval: '4s', settings, ...more } }, options);
+
+  it('writes only those that differ, once', async () => {
+    const rig = await start(
+      { 'web.pulsesPerRev': 600, 'enc1.pulsesPerRev': 1000 },
+      { channels: { enc0: { name: 'web' } } },
+    );
+    await pass(3 * MINUTE);
+    expect(written(rig.modules.m)).toEqual(['enc0.pulsesPerRev']);
+    expect(rig.value('m', 'web.pulsesPerRev')).toBe(600);
+    expect(rig.said(/^write$/)).toMatchObject([
+      { protocol: 'settings', tag: 'web.pulsesPerRev', value: 600, outcome: 'ok' },
+    ]);
+  });
+
+  it('writes them again to a module that was swapped in', async () => {
+    const rig = await start({ 'enc0.pulsesPerRev': 600 });
+    await pass(5000);
+    rig.line.remove(rig.modules.m);
+    await pass(20_000);
+    const spare = rig.line.plug('WJ168');
+    await passUntil(() => spare.get('enc0.pulsesPerRev') === 600);
+  });
+
+  it.each(['refuseWrites', 'ignoreWrites'])(
+    'does not loop, and goes on to the next, on a module that does %s',
+    async (way) => {
+      const rig = await start({ 'enc0.pulsesPerRev': 600, 'enc1.pulsesPerRev': 5 });
+      rig.modules.m[way]('enc0.pulsesPerRev');
+      await pass(5 * MINUTE);
+      expect(written(rig.modules.m)).toEqual(['enc0.pulsesPerRev', 'enc1.pulsesPerRev']);
+      expect(rig.said(/cannot be kept/)).toHaveLength(1);
+    },
+  );
+
+  it('gives up on one that something else keeps changing', async () => {
+    const rig = await start({ 'enc0.pulsesPerRev': 600 });
+    for (let minute = 0; minute < 6; minute++) {
+      await pass(1.1 * MINUTE);
+      rig.modules.m.set('enc0.pulsesPerRev', 1);
+    }
+    expect(rig.modules.m.writes).toHaveLength(3);
+    expect(rig.said(/does not stay/)).toHaveLength(1);
+  });
+
+  it('reports the restart that a mode needs, and sets that mode’s settings after it', async () => {
+    const rig = await start({ 'enc0.mode': 1, 'a0.pulsesPerRev': 60 });
+    await pass(2 * MINUTE);
+    expect(written(rig.modules.m)).toContain('enc0.mode');
+    expect(rig.value('m', 'module.restartPending')).toBe(true);
+    expect(rig.said(/waits for the module to restart/)).toHaveLength(1);
+    await rig.write('m', { 'module.restart': true });
+    await passUntil(() => rig.value('m', 'a0.pulsesPerRev') === 60);
+  });
+
+  it('refuses a client’s write that it would only undo', async () => {
+    const rig = await start({ 'enc0.pulsesPerRev': 1000 });
+    expect(await rig.write('m', { 'enc0.pulsesPerRev': 5 })).toMatchObject({
+      error: 'read-only',
+      message: /kept at 1000/,
+    });
+  });
+});
+
+it('writes a setting that cannot be read back once, also across a restart', async () => {
+  const rig = await startRig(
+    { m: { model: 'WJ63', protocol: 'character', settings: { 'module.autoSave': true } } },
+    { storage: true },
+  );
+  await pass(2 * MINUTE);
+  await rig.stop();
+  rig.start();
+  await pass(2 * MINUTE);
+  expect(written(rig.modules.m)).toEqual(['module.autoSave']);
+  expect(rig.sample('m', 'module.autoSave')).toBeUndefined();
+});

@@ -1,0 +1,50 @@
+import { expect, it } from 'vitest';
+import { matchesPattern } from '../../src/tags/pattern.js';
+import { TagStore } from '../../src/tags/store.js';
+
+const tag = (name) => ({ name, type: 'double', kind: 'process', access: 'read' });
+
+function publishedOf(readings, deadband) {
+  const store = new TagStore();
+  const published = [];
+  store.on('samples', (_, changes) =>
+    published.push(...changes.map(({ value, quality }) => (quality === 'good' ? value : quality))),
+  );
+  const device = store.add({ id: 'm' }, [tag('a.b')], () => deadband);
+  for (const reading of readings) device.set('a.b', reading, 1);
+  device.flush();
+  return published;
+}
+
+it('reports by exception, and never a NaN as a value', () => {
+  expect(publishedOf([null, 1, 1, 2, NaN, Infinity, 2])).toEqual([1, 2, 'bad', 2]);
+});
+
+it('measures a deadband from the last report, so that a slow drift shows', () => {
+  expect(publishedOf([10, 10.3, 10.5, 10.6, 10.9], { absolute: 0.5 })).toEqual([10, 10.6]);
+  expect(publishedOf([-100, -101, -103], { percent: 2 })).toEqual([-100, -103]);
+});
+
+it('reports a stop and a change of quality inside the deadband', () => {
+  expect(publishedOf([0.3, 0, null, 0.1], { absolute: 0.5 })).toEqual([0.3, 0, 'bad', 0.1]);
+});
+
+it('keeps the samples of tags that stay when the set changes', () => {
+  const kept = tag('a.b');
+  const device = new TagStore().add({ id: 'm' }, [kept, tag('a.c')]);
+  device.set('a.b', 5, 1);
+  device.setTags([kept, tag('a.d')]);
+  expect(device.samples()).toMatchObject([
+    { value: 5, quality: 'good' },
+    { value: null, quality: 'bad' },
+  ]);
+});
+
+it.each([
+  ['*.count', 'di0.count', true],
+  ['*.count', 'module.resetCounts', false],
+  ['di*.*o*', 'di0.total', true],
+  ['di0.count', 'di0xcount', false],
+  ['a*a', 'a', false],
+  ['*', '巻.count', true],
+])('matches %s against %s: %s', (pattern, name, matches) => expect(matchesPattern(pattern, name)).toBe(matches));

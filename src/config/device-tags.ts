@@ -1,6 +1,8 @@
+import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
-import { catalogOf, type Catalog, type ChannelOptions, type Entry } from '../mappers/catalog.js';
-import type { Model, Protocol } from '../mappers/model.js';
+import { messageOf } from '../errors.js';
+import { catalogOf, type Catalog, type CatalogSource, type ChannelOptions, type Entry } from '../mappers/catalog.js';
+import type { Model } from '../mappers/model.js';
 import { checkValue } from '../tags/check-value.js';
 import { matchesPattern } from '../tags/pattern.js';
 import type { TagValue } from '../tags/tag.js';
@@ -87,6 +89,19 @@ function adviceOn(typed: string, names: readonly string[], channels: DeviceConfi
     : 'remove it';
 }
 
+function settingValue({ tag, point }: Entry, item: Item): TagValue | undefined {
+  const value = tag.type === 'boolean' ? read(flag, item) : read(tag.type === 'double' ? number : wholeNumber, item);
+  if (value === undefined) return undefined;
+  const result = checkValue(tag, value);
+  if (!result.ok) return item.report(result.message.replace(/\.$/, ''));
+  try {
+    point.register?.codec.encode(value);
+  } catch (error) {
+    return item.report(messageOf(error).replace(/\.$/, ''));
+  }
+  return value;
+}
+
 function buildSettings(
   drafts: Options['settings'],
   section: Item,
@@ -112,12 +127,8 @@ function buildSettings(
         );
       continue;
     }
-    const { type } = entry.tag;
-    const value = type === 'boolean' ? read(flag, item) : read(type === 'double' ? number : wholeNumber, item);
-    if (value === undefined) continue;
-    const result = checkValue(entry.tag, value);
-    if (result.ok) chosen.push({ entry, value: result.value });
-    else item.report(result.message.replace(/\.$/, ''));
+    const value = settingValue(entry, item);
+    if (value !== undefined) chosen.push({ entry, value });
   }
 
   for (const { point, tag } of chosen.map(({ entry }) => entry)) {
@@ -129,7 +140,21 @@ function buildSettings(
   return chosen.map(({ entry, value }) => [entry.tag.name, value] as const);
 }
 
-export function buildTagOptions(draft: Options, item: Item, model: Model, protocol: Protocol) {
+/** Remembers the last catalog, since a large site lists its like devices together and each catalog has hundreds of tags. */
+export function rememberingCatalogOf(): typeof catalogOf {
+  let last: { source: CatalogSource; catalog: Catalog } | undefined;
+  return (source) => {
+    if (!last || !isDeepStrictEqual(last.source, source)) last = { source, catalog: catalogOf(source) };
+    return last.catalog;
+  };
+}
+
+export function buildTagOptions(
+  draft: Options,
+  item: Item,
+  { model, protocol }: Omit<CatalogSource, 'channels'>,
+  findCatalog: typeof catalogOf,
+) {
   const channels = buildChannels(draft.channels, item.get('channels'), model);
   const options = { poll: entriesOf(draft.poll), deadband: entriesOf(draft.deadband), settings: [], channels };
   // Where a name or scale is wrong, the tags that it would have made are unknown, and cannot be held against anything.
@@ -142,7 +167,7 @@ export function buildTagOptions(draft: Options, item: Item, model: Model, protoc
     .some((channel) => lost(channel, 'name') || lost(channel, 'scale'));
   if (unsure || !(draft.poll ?? draft.deadband ?? draft.settings)) return options;
 
-  const catalog = catalogOf({ model, protocol, channels });
+  const catalog = findCatalog({ model, protocol, channels });
   const names = catalog.tags.map(({ name }) => name);
   for (const section of [item.get('poll'), item.get('deadband')]) {
     for (const pattern of section.keys()) {

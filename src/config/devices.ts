@@ -3,7 +3,7 @@ import type { Model, Protocol } from '../mappers/model.js';
 import { findModel, MODELS } from '../mappers/models.js';
 import { BAUD_CODES } from '../mappers/wayjun.js';
 import type { BusDraft } from './buses.js';
-import { buildTagOptions, tagOptions } from './device-tags.js';
+import { buildTagOptions, rememberingCatalogOf, tagOptions } from './device-tags.js';
 import { listed, suggest } from './problems.js';
 import { duration } from './quantities.js';
 import { entriesOf, type DraftOf } from './read.js';
@@ -108,6 +108,7 @@ function checkNeighbours(devices: readonly DeviceConfig[], { buses, root }: Surr
 
 export function buildDevices(drafts: DraftOf<typeof devicesSchema> | undefined, around: Surroundings): DeviceConfig[] {
   const { buses, models, root } = around;
+  const findCatalog = rememberingCatalogOf();
   const devices = entriesOf(drafts).map(([id, draft]) => {
     const item = root.get('devices').get(id);
     const { bus: busId, address, checksum, interval } = draft;
@@ -120,7 +121,9 @@ export function buildDevices(drafts: DraftOf<typeof devicesSchema> | undefined, 
     const model = modelNamed(draft.model, item.get('model'), models);
     if (model && protocol) checkProtocol(model, protocol, { address, checksum }, item);
     if (model && bus && busId) checkBus(model, protocol, bus, item, root.get('buses').get(busId));
-    const options = model && buildTagOptions(draft, item, model, protocol ?? 'modbus');
+    // Where the protocol is in doubt, Modbus has every tag.
+    const spoken = protocol && model?.link !== 'any' ? protocol : 'modbus';
+    const options = model && buildTagOptions(draft, item, { model, protocol: spoken }, findCatalog);
     return { id, model, bus: busId, address, protocol, checksum, interval, ...options } as DeviceConfig;
   });
   checkNeighbours(devices, around);

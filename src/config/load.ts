@@ -19,12 +19,13 @@ function build(draft: DraftOf<typeof configSchema>, root: Item): Config {
   const models =
     root.get('models').present && !draft.models ? undefined : buildModels(draft.models, root.get('models'));
   const devices = buildDevices(draft.devices, { buses: draft.buses, models, root });
+  const gateway = gatewayOf(draft.gateway, root);
   const config = {
-    gateway: gatewayOf(draft.gateway, root),
+    gateway,
     log: withOverrides('log', draft.log, root),
     buses: buildBuses(draft.buses, root.get('buses'), devices),
     devices,
-    mqtt: buildMqtt(draft.mqtt, root.get('mqtt')),
+    mqtt: buildMqtt(draft.mqtt, root.get('mqtt'), gateway.id),
     ...(draft.opcua && { opcua: buildOpcUa(draft.opcua, root.get('opcua')) }),
     ...(draft.http && { http: withOverrides('http', draft.http, root) }),
   } as Config;

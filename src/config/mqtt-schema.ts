@@ -57,7 +57,7 @@ export const destinationSchema = z.strictObject({
     messagesPerSecond: positive.optional().describe('The most messages that the broker takes in a second.'),
   }),
   sparkplug: section('For format sparkplug.', {
-    group: sparkplugId.optional().describe('The group id.'),
+    group: sparkplugId.optional().describe('The group id; pulsegate unless given.'),
     node: sparkplugId.optional().describe('The edge node id; the gateway id unless given.'),
     primaryHost: sparkplugId.optional().describe('The host application to wait for before publishing.'),
   }),

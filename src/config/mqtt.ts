@@ -77,6 +77,7 @@ function buildLogin(draft: Destination, item: Item): { url?: string; username?: 
 /** Checks the ways to reach an IoT hub, and returns its URL where the connection string gives it. */
 function checkAzure(draft: Destination, item: Item, connectionString: string | undefined): string | undefined {
   if (draft.version === '5') item.get('version').report('Azure IoT Hub speaks MQTT 3.1.1; remove this key');
+  if (item.get('clientId').present) item.get('clientId').reportKey('Azure takes the device id for it; remove this key');
   const stringItem = secretItem(item.get('azure'), 'connectionString');
   const hasCertificate = item.get('tls').get('cert').present;
   if (!stringItem.present) {
@@ -88,8 +89,10 @@ function checkAzure(draft: Destination, item: Item, connectionString: string | u
   if (connectionString === undefined) return undefined;
   const fields = azureFields(connectionString);
   const hub = host.safeParse(fields.get('HostName') ?? '').data;
-  if (!hub || !fields.get('DeviceId')) {
-    return stringItem.report('needs HostName=… and DeviceId=…; copy it from the device, not from a policy of the hub');
+  if (!hub || !fields.get('DeviceId') || fields.has('SharedAccessKeyName') || fields.has('ModuleId')) {
+    return stringItem.report(
+      'needs HostName=… and DeviceId=…; copy it from the device, not from a module or a policy of the hub',
+    );
   }
   if (!fields.get('SharedAccessKey') && !hasCertificate) {
     stringItem.report('has no SharedAccessKey; copy all of it, or give tls.cert and tls.key for X.509');
@@ -101,20 +104,7 @@ function checkAzure(draft: Destination, item: Item, connectionString: string | u
 }
 
 function buildDestination(id: string, draft: Destination, item: Item): MqttConfig {
-  const {
-    format,
-    writes,
-    clientId,
-    version,
-    keepalive,
-    prefix,
-    heartbeat,
-    tagTopics,
-    retain,
-    buffer,
-    limits,
-    sparkplug,
-  } = draft;
+  const { format, tagTopics } = draft;
   for (const [key, formats] of Object.entries(FORMATS_WITH)) {
     if (!format || formats.includes(format) || !item.get(key).present || (key === 'tagTopics' && !tagTopics)) continue;
     item
@@ -135,22 +125,10 @@ function buildDestination(id: string, draft: Destination, item: Item): MqttConfi
   const url = login.url ?? hubUrl;
   return given({
     id,
+    ...draft,
+    passwordFile: undefined,
     ...login,
     url,
-    ...{
-      format,
-      writes,
-      clientId,
-      version,
-      keepalive,
-      prefix,
-      heartbeat,
-      tagTopics,
-      retain,
-      buffer,
-      limits,
-      sparkplug,
-    },
     tls: buildTls(draft, item.get('tls'), url),
     azure: given({ connectionString, deviceId: draft.azure?.deviceId, tokenLifetime: draft.azure?.tokenLifetime }),
     thingsboard: given({ accessToken }),
@@ -158,11 +136,12 @@ function buildDestination(id: string, draft: Destination, item: Item): MqttConfi
 }
 
 /** A broker drops a client when another connects under its id, so two such destinations would take turns for ever. */
-function checkClientIds(destinations: readonly MqttConfig[], section: Item): void {
+function checkClientIds(destinations: readonly MqttConfig[], section: Item, gatewayId = '<gateway id>'): void {
   const owners = new Map<string, string>();
   for (const { id, url, format, clientId, azure } of destinations) {
     const deviceId = azure.deviceId ?? azureFields(azure.connectionString).get('DeviceId');
-    const client = format === 'azure' ? deviceId : clientId;
+    // The other formats put the destination's id into their default.
+    const client = format === 'azure' ? deviceId : (clientId ?? (format === 'aws' ? gatewayId : undefined));
     if (!url || client === undefined) continue;
     const { hostname, port, protocol } = new URL(url);
     const session = `${hostname.toLowerCase()} ${port || USUAL_PORTS[protocol]} ${client}`;
@@ -178,8 +157,8 @@ function checkClientIds(destinations: readonly MqttConfig[], section: Item): voi
   }
 }
 
-export function buildMqtt(drafts: DraftOf<typeof mqttSchema>, section: Item): MqttConfig[] {
+export function buildMqtt(drafts: DraftOf<typeof mqttSchema>, section: Item, gatewayId?: string): MqttConfig[] {
   const destinations = entriesOf(drafts).map(([id, draft]) => buildDestination(id, draft, section.get(id)));
-  checkClientIds(destinations, section);
+  checkClientIds(destinations, section, gatewayId);
   return destinations;
 }

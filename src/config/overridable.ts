@@ -46,7 +46,7 @@ type SchemaOf<S extends Section, Key extends keyof (typeof SETTINGS)[S]> = (type
 type Shape<S extends Section> = { [Key in keyof (typeof SETTINGS)[S]]: z.ZodOptional<SchemaOf<S, Key>> };
 type Values<S extends Section> = { [Key in keyof (typeof SETTINGS)[S]]?: z.output<SchemaOf<S, Key>> };
 
-const settingsOf = (section: Section): [string, Setting][] => Object.entries(SETTINGS[section]);
+const settingsOf = (section: Section) => Object.entries<Setting>(SETTINGS[section]);
 
 /** The section's keys, for the schema of the file. */
 export function overridable<S extends Section>(section: S): Shape<S> {

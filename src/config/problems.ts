@@ -30,13 +30,16 @@ function inReadingOrder(problems: readonly Problem[]): Problem[] {
     );
 }
 
+const MAX_LISTED = 1000;
+
 /** Every mistake that was found, one to a line. */
 export class ConfigError extends UsageError {
   readonly problems: readonly Problem[];
 
   constructor(found: readonly Problem[]) {
     const problems = inReadingOrder(found);
-    super(problems.map(describe).join('\n'));
+    const rest = problems.length > MAX_LISTED ? [`… and ${problems.length - MAX_LISTED} more`] : [];
+    super([...problems.slice(0, MAX_LISTED).map(describe), ...rest].join('\n'));
     this.problems = problems;
   }
 }

@@ -22,7 +22,7 @@ export function entriesOf<T>(map: ReadonlyMap<string, T | undefined> | undefined
 
 const VARIABLE = /\$\$\{|\$\{(?:([A-Za-z_]\w*)(?::-([^{}]*))?\})?/g;
 
-function substitute(text: string, item: Item, secret: boolean): string | undefined {
+function substitute(text: string, item: Item): string | undefined {
   const { env } = item.source.loading;
   let failed = false;
   const result = text.replace(VARIABLE, (match, name: string | undefined, fallback: string | undefined) => {
@@ -31,8 +31,8 @@ function substitute(text: string, item: Item, secret: boolean): string | undefin
     const chosen = value || (fallback ?? value);
     if (chosen !== undefined && (chosen !== '' || match !== text)) return chosen;
     failed = true;
-    // Inside a password, what looks like a variable's name may be a piece of the password.
-    if (name === undefined || (secret && match !== text)) {
+    // Amid other text, a name that is not in capitals may well be a piece of a password.
+    if (name === undefined || (match !== text && /[a-z]/.test(name))) {
       item.report('has a ${ that names no environment variable that is set; write $${ for the characters themselves');
     } else {
       item.report(`the environment variable ${name} is ${value === undefined ? 'not set' : 'empty'}`);
@@ -54,7 +54,7 @@ function readValue(schema: z.ZodType, item: Item): unknown {
   if (value === null)
     return item.report('has no value; give one (in quotes if it starts with # or &) or remove the key');
   if (typeof value !== 'string') return item.report('takes a single value; if it has brackets, put it in quotes');
-  const text = substitute(value, item, schema.meta()?.writeOnly === true);
+  const text = substitute(value, item);
   return text === undefined ? undefined : parse(schema, text, (message) => item.report(message));
 }
 
@@ -65,7 +65,12 @@ function isSection(item: Item, example: string): boolean {
   return false;
 }
 
-function readSection({ shape, def }: z.ZodObject<Record<string, z.ZodType>>, item: Item): unknown {
+/** `settled` holds the values that have been read already. */
+function readSection(
+  { shape, def }: z.ZodObject<Record<string, z.ZodType>>,
+  item: Item,
+  settled: Record<string, unknown> = {},
+): unknown {
   const known = Object.keys(shape);
   if (!isSection(item, `keys such as ${known[0]}`)) return undefined;
   const misspelt = new Set<string>();
@@ -82,7 +87,7 @@ function readSection({ shape, def }: z.ZodObject<Record<string, z.ZodType>>, ite
   }
   const values = Object.entries(shape)
     .filter(([key]) => !misspelt.has(key))
-    .map(([key, schema]) => [key, readAny(schema, item.get(key))]);
+    .map(([key, schema]) => [key, settled[key] ?? readAny(schema, item.get(key))]);
   return Object.fromEntries(values.filter(([, value]) => value !== undefined));
 }
 
@@ -111,11 +116,11 @@ function readVariant({ options, def }: z.ZodDiscriminatedUnion<z.ZodObject[]>, i
     return item.source.sound ? item.get(key).report(`is missing; use ${listed(names)}`) : undefined;
   const name = readValue(choice(names), item.get(key));
   const option = options.find((_, index) => names[index] === name);
-  return option && readSection(option.extend({ [key]: choice(names) }), item);
+  return option && readSection(option, item, { [key]: name });
 }
 
 function readAny(schema: z.ZodType, item: Item): unknown {
-  if (schema instanceof z.ZodOptional) return item.present ? readAny(schema.unwrap() as z.ZodType, item) : undefined;
+  if (schema instanceof z.ZodOptional) return item.present ? readShape(schema.unwrap() as z.ZodType, item) : undefined;
   if (schema instanceof z.ZodPrefault) {
     const inner = schema.unwrap() as z.ZodType;
     const isValue = !(inner instanceof z.ZodObject || inner instanceof z.ZodRecord);

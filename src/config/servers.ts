@@ -13,7 +13,7 @@ const userName = keyLike(
 
 const userSchema = z.strictObject({
   ...secret('password', 'The password in plain text.'),
-  ...secret('passwordHash', 'A hash of the password, in its place.'),
+  ...secret('passwordHash', 'In place of the password: what pulsegate hash-password prints.'),
   role: choice(['read', 'write']).prefault('read').describe('What the user may do.'),
 });
 
@@ -57,19 +57,23 @@ function buildUser(name: string, draft: DraftOf<typeof userSchema>, item: Item):
     else item.get('password').report('is missing; give password, passwordFile, passwordHash or passwordHashFile');
   }
   const key = hashItem.present ? 'passwordHash' : 'password';
-  return { name, role: draft.role, [key]: readSecret(draft, item, key) } as OpcUaUser;
+  const credential = readSecret(draft, item, key);
+  if (hashItem.present && credential !== undefined && !/^scrypt(:[\w-]+){5}$/.test(credential)) {
+    hashItem.report('is not a hash; make one with pulsegate hash-password');
+  }
+  return { name, role: draft.role, [key]: credential } as OpcUaUser;
 }
 
-export function buildOpcUa(
-  { host, port, users, certificate, security, ...rest }: DraftOf<typeof opcuaSchema>,
-  item: Item,
-): OpcUaConfig {
-  if (rest.anonymous === 'none' && item.get('users').keys().length === 0) {
+export function buildOpcUa(draft: DraftOf<typeof opcuaSchema>, item: Item): OpcUaConfig {
+  const { users, certificate, security, anonymous, advertise, limits, ...listening } = draft;
+  if (anonymous === 'none' && item.get('users').keys().length === 0) {
     item.get('anonymous').report('with no users, nobody could connect; add users or allow read');
   }
   return {
-    ...withOverrides('opcua', { ...(host && { host }), ...(port && { port }) }, item),
-    ...rest,
+    ...withOverrides('opcua', listening, item),
+    anonymous,
+    advertise,
+    limits,
     security: [...new Set(security)],
     users: entriesOf(users).map(([name, user]) => buildUser(name, user, item.get('users').get(name))),
     ...(certificate && { certificate: pemFiles(certificate, item.get('certificate'), ['cert', 'key']) }),

@@ -3,7 +3,7 @@ import { isScalar, LineCounter, parseAllDocuments } from 'yaml';
 import { FileError, MAX_FILE_SIZE, TOO_LARGE } from './files.js';
 import type { Problem } from './problems.js';
 import { syntaxMistakes } from './syntax.js';
-import { buildTree, RunawayAliases, type Member, type Node } from './tree.js';
+import { buildTree, RunawayAliases, type Node } from './tree.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -14,7 +14,8 @@ export interface Loading {
 }
 
 /** A key is cut where a slip may have run a password into it, as in `password:secret`. */
-const keyOf = (path: readonly string[]) => path.map((key) => key.replace(/([:=]).+|(?<=^.{80}).+/su, '$1…')).join('.');
+const keyOf = (path: readonly string[]) =>
+  path.map((key) => key.replace(/([:=]|^password\s).+|(?<=^.{80}).+/su, '$1…')).join('.');
 
 /** One YAML or JSON file. */
 export class Source {
@@ -64,7 +65,7 @@ export class Source {
       if (this.lineAt(offset) > previousLine + 1) this.report(offset, [], message);
       previousLine = this.lineAt(offset);
     }
-    if (mistakes[0]) this.firstBadLine = this.lineAt(mistakes[0].offset);
+    if (mistakes[0]) this.firstBadLine = this.lineAt(mistakes[0].astray ?? mistakes[0].offset);
 
     const [first, second] = documents.flatMap(({ contents }) =>
       !contents || (isScalar(contents) && !contents.source) ? [] : [contents],
@@ -107,7 +108,7 @@ export class Item {
   }
 
   get(key: string): Item {
-    const member: Member | undefined = this.value instanceof Map ? this.value.get(key) : undefined;
+    const member = this.value instanceof Map ? this.value.get(key) : undefined;
     return new Item(this.source, [...this.path, key], member?.keyOffset ?? this.keyOffset, member?.node);
   }
 

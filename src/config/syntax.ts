@@ -9,7 +9,7 @@ const MESSAGES: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: 'a tab is used to indent; use spaces',
   BAD_INDENT: `the indentation is wrong, or a bracket is not closed; ${INDENTATION}`,
   MULTILINE_IMPLICIT_KEY: `a key runs over several lines; ${INDENTATION}`,
-  BLOCK_AS_IMPLICIT_KEY: `a value is followed by a colon or by a line indented too far; ${INDENTATION}, and ${QUOTES}`,
+  BLOCK_AS_IMPLICIT_KEY: 'a value has a colon in it; put it in quotes, or start a new line for the next key',
   BAD_DQ_ESCAPE: 'a backslash in double quotes starts an escape; use single quotes',
   BAD_SCALAR_START: 'a value starts with a character that YAML reserves; put it in quotes',
   MISSING_CHAR: `a colon, comma, space or closing bracket is missing; ${INDENTATION}`,
@@ -21,12 +21,20 @@ const SLIPS: readonly (readonly [RegExp, string])[] = [
   [/^ *\t/, 'a tab is used to indent; use spaces'],
   [/[{[].*[:,[]\s+[^"'\s]*\$\{/, 'inside { } or [ ], a value with ${NAME} needs quotes'],
   [/(^|[{,])\s*\*\S*:/, 'a pattern that starts with * needs quotes, as in "*.count"'],
-  [/^\s*(\/\/|\/\*|;)/, 'a comment starts with #'],
+];
+
+/** Slips that the parser would take as part of a key, or blame on another line. */
+const SILENT_SLIPS: readonly (readonly [RegExp, string])[] = [
+  [/^ *(?:[\w-]+:)?[\u00A0\u2007\u202F\u3000]/m, 'this line has a no-break space; use plain spaces'],
+  [/^```/m, 'this line is Markdown, not YAML; remove it'],
+  [/^[ \t]*\/[/*]\s/m, 'a comment starts with #, also in JSON'],
 ];
 
 export interface SyntaxMistake {
   readonly offset: number;
   readonly message: string;
+  /** Where the parser first went astray, if that is before `offset`. */
+  readonly astray?: number;
 }
 
 /** The parser reports an open quote where the text ends, which may be far below. */
@@ -45,6 +53,17 @@ function explain({ code, pos: [offset], message }: YAMLError, document: Document
   if (quote !== undefined) return { offset: quote, message: 'this quote is never closed' };
   const start = text.lastIndexOf('\n', offset - 1) + 1;
   const [line = ''] = text.slice(start, start + 300).split('\n');
+  // A key that is indented too far reads as the end of the value above it, and that value gets the blame.
+  const continued =
+    code.endsWith('IMPLICIT_KEY') &&
+    offset > start + line.search(/\S/) &&
+    /^[^:\n]*\n\s*/.exec(text.slice(offset, offset + 300));
+  if (continued)
+    return {
+      offset: offset + continued[0].length,
+      astray: offset,
+      message: `this line is indented too far; ${INDENTATION}`,
+    };
   const slip = SLIPS.find(([pattern]) => pattern.test(line))?.[1];
   return { offset, message: slip ?? MESSAGES[code] ?? `this is not valid YAML; ${INDENTATION}, and ${QUOTES}` };
 }
@@ -56,9 +75,9 @@ export function syntaxMistakes(documents: readonly Document[], text: string): Sy
   const mistakes = documents.flatMap((document) =>
     document.errors.slice(0, MAX_MISTAKES).map((error) => explain(error, document, text)),
   );
-  // Text copied from a web page or a PDF; YAML would take the indentation as part of the key.
-  const oddSpace = text.search(/^ *[\u00A0\u2007\u202F\u3000]/m);
-  if (oddSpace >= 0)
-    mistakes.push({ offset: oddSpace, message: 'a no-break space is used to indent; use plain spaces' });
+  for (const [pattern, message] of SILENT_SLIPS) {
+    const offset = text.search(pattern);
+    if (offset >= 0) mistakes.unshift({ offset, message });
+  }
   return mistakes.sort((a, b) => a.offset - b.offset).slice(0, MAX_MISTAKES);
 }

@@ -9,7 +9,7 @@ export interface Node {
   readonly size: number;
 }
 
-export interface Member {
+interface Member {
   readonly keyOffset: number;
   readonly node: Node;
 }

@@ -36,7 +36,7 @@ export const textLike = <T>(parse: (text: string) => T) => value(ANY_TEXT, parse
 
 export const text = textLike((typed) => typed);
 export const label = textLike((typed) => typed.normalize());
-export const secretText = value(ANY_TEXT, (typed) => typed, { trim: false }).meta({ writeOnly: true });
+export const secretText = value(ANY_TEXT, (typed) => typed, { trim: false });
 
 export const filePath = textLike((typed) =>
   /\n|-----BEGIN|SharedAccessKey=/.test(typed) ? refuse('takes the path of a file, not its content') : typed,
@@ -162,5 +162,5 @@ export function url(schemes: readonly string[]) {
       refuse(`is not a valid URL; write ${scheme}://host:port, and percent-encode any symbol in a password`);
     }
     return scheme + typed.slice(scheme.length);
-  }).meta({ writeOnly: true });
+  });
 }

@@ -39,11 +39,29 @@ export interface ModelDescription extends Pick<Model, 'name' | 'replyWithin' | '
 /** How many addresses a value takes. */
 export const sizeOf = (type: TagDescription['type']): number => (type === 'bool' ? 1 : numberCodec(type, 'ABCD').size);
 
+/** An offset can cancel the leading digits and so bare the noise behind them: 401 × 0.1 − 40 is 0.100000000000001. */
+function denoised(value: number, offset: number): number {
+  if (offset === 0) return value;
+  const decimals = 13 - Math.floor(Math.log10(Math.abs(offset)));
+  return Number(value.toFixed(Math.min(100, Math.max(0, decimals)))) + 0;
+}
+
+function scaledCodec(raw: Codec, scale: number, offset: number): Codec {
+  const codec = scaled(raw, scale, offset);
+  return {
+    ...codec,
+    decode(words, at) {
+      const value = codec.decode(words, at);
+      return value === null ? null : denoised(Number(value), offset);
+    },
+  };
+}
+
 /** The values that a register can hold, after scaling. */
 export function capacityOf(type: NumberType, { scale = 1, offset = 0 }: Scaling): Range {
   const { min, max } = rangeOf(type);
   const finite = (value: number) => Math.max(-Number.MAX_VALUE, Math.min(Number.MAX_VALUE, value));
-  const ends = [min, max].map((raw) => tidy(finite(raw * scale + offset)));
+  const ends = [min, max].map((raw) => denoised(tidy(finite(raw * scale + offset)), offset));
   return { min: Math.min(...ends), max: Math.max(...ends) };
 }
 
@@ -53,6 +71,17 @@ function bitCodec(bit: number): Codec {
     decode: (words, offset) => (((words[offset] ?? 0) >> bit) & 1) === 1,
     encode() {
       throw new RangeError('A bit of a register cannot be written.');
+    },
+  };
+}
+
+/** For integers too wide for an int32 tag: as doubles they would take a fraction, and it would be rounded away. */
+function refusingFractions(codec: Codec): Codec {
+  return {
+    ...codec,
+    encode(value) {
+      if (!Number.isInteger(value)) throw new RangeError(`${value} is not a whole number.`);
+      return codec.encode(value);
     },
   };
 }
@@ -71,7 +100,7 @@ function numberTraits(tag: TagDescription, type: NumberType, modelOrder: ByteOrd
   const isInteger = type.includes('int');
   const bits = (16 * size) as CounterTraits['bits'];
   return {
-    codec: isScaled ? scaled(raw, scale, offset) : raw,
+    codec: isScaled ? scaledCodec(raw, scale, offset) : isInteger ? refusingFractions(raw) : raw,
     type: isInteger && !isScaled ? wholeType(type, tag.counter ?? false) : 'double',
     unit,
     range: tag.range ?? (isInteger || access !== 'read' ? capacityOf(type, tag) : undefined),

@@ -82,7 +82,7 @@ export class DurableOutbox implements Outbox {
   }
 
   acknowledge(id: number): void {
-    while ((this.oldest()?.id ?? Infinity) <= id) this.removeOldest();
+    for (let entry; (entry = this.oldest()) && entry.id <= id;) this.removeOldest();
   }
 
   stats(): OutboxStats {

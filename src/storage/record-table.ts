@@ -17,8 +17,9 @@ export const checksumOf = ({ area, key, value }: RecordRow) => crc32(value, crc3
 function rowAfter(db: Connection, rowid: number): { rowid: number; row: RecordRow } | undefined {
   const found = db.row<[number, Buffer, Buffer, Buffer, number]>(
     `SELECT rowid, CAST(area AS BLOB), CAST(key AS BLOB), CAST(value AS BLOB), CAST(checksum AS INTEGER)
-     FROM records WHERE rowid > ? ORDER BY rowid LIMIT 1`,
-    rowid,
+     FROM records WHERE rowid >= ? ORDER BY rowid LIMIT 1`,
+    // Seeking the row before would fail along with that row's page.
+    rowid + 1,
   );
   if (!found) return undefined;
   const row = { area: String(found[1]), key: String(found[2]), value: String(found[3]) };

@@ -1,0 +1,104 @@
+import { chownSync, lstatSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { serveTotals } from '../../src/devices/totals/control.js';
+import { Totals } from '../../src/devices/totals/totals.js';
+import { COUNTER, dataFolder, launchWithStorage } from '../storage/setup.js';
+import { pulsegate } from '../support/cli.js';
+
+const totalsIn = (folder, ...args) => pulsegate(['totals', ...args, '--data-dir', folder.path]);
+const listed = async (folder, ...args) => JSON.parse((await totalsIn(folder, ...args, '--json')).stdout);
+
+function gateway(folder) {
+  const storage = folder.open();
+  const totals = new Totals(storage);
+  const parts = totals.counter('press', 'di0', 'parts.count', COUNTER);
+  totals.counter('winder', 'enc0', 'enc0.count', { ...COUNTER, net: true }).observe(-40, Date.now(), 0);
+  return { storage, totals, observe: (count) => parts.observe(count, Date.now(), performance.now()) };
+}
+
+function stopped(folder = dataFolder()) {
+  const { storage, observe } = gateway(folder);
+  observe(700);
+  storage.close();
+  return folder;
+}
+
+const SET_EVENT = { total: 5010, quality: 'good', event: { type: 'total-set', from: 700, to: 5000 } };
+
+test.each(['data', 'long'.repeat(40)])('lists and sets while the gateway runs in %s', async (name) => {
+  const folder = dataFolder(name);
+  const { totals, observe } = gateway(folder);
+  onTestFinished((await serveTotals(totals, folder.path, folder.log)).stop);
+  observe(700);
+  expect(await listed(folder, 'press')).toMatchObject([{ channel: 'di0', name: 'parts', total: 700, count: 700 }]);
+  expect(await totalsIn(folder, 'set', 'press.parts', '5000')).toMatchObject({
+    code: 0,
+    stdout: 'The total of press.parts is now 5000; it was 700.\n',
+  });
+  expect(observe(710)).toEqual(SET_EVENT);
+  expect(folder.said(/was set from 700 to 5000/)).toHaveLength(1);
+  expect((await totalsIn(folder, 'set', 'press.di7', '1')).code).toBe(2);
+});
+
+test('lists and sets while the gateway is stopped, in the folder that the configuration names', async () => {
+  const folder = stopped();
+  const config = join(folder.path, 'pulsegate.json');
+  const buses = { line: { type: 'serial', path: '/dev/ttyUSB0' } };
+  writeFileSync(
+    config,
+    JSON.stringify({ gateway: { dataDir: '.' }, buses, devices: { press: { model: 'WJ63', bus: 'line' } } }),
+  );
+  const { stdout } = await pulsegate(['totals', '--config', config]);
+  expect(stdout).toMatch(/^CHANNEL .*\npress\.parts +di0 +700 +700 +\d{4}-.*\nwinder\.enc0 +enc0 +-40 /);
+
+  expect(await listed(folder, 'set', 'winder.enc0', '-9')).toMatchObject({ previous: -40, total: -9, saved: true });
+  await totalsIn(folder, 'set', 'press.di0', '5000');
+  expect(gateway(folder).observe(710)).toEqual(SET_EVENT);
+});
+
+test('lists what a killed gateway had not yet committed', async () => {
+  const folder = dataFolder();
+  const script = `totals.counter('press', 'di0', 'di0.count', ${JSON.stringify(COUNTER)}).observe(31, Date.now(), 0);
+    process.nextTick(() => process.kill(process.pid, 'SIGKILL'));`;
+  await launchWithStorage(folder.path, script).exited;
+  expect(await listed(folder, 'press.di0')).toMatchObject([{ total: 31 }]);
+});
+
+test('beside a gateway that has no socket, it lists but does not set', async () => {
+  const folder = stopped();
+  folder.open();
+  expect(await listed(folder)).toHaveLength(2);
+  expect(await totalsIn(folder, 'set', 'press.di0', '1')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('Another gateway is using'),
+  });
+});
+
+test.each([[[]], [['set', 'press.di0', '1']]])('%j makes nothing in a folder without a database', async (args) => {
+  const folder = dataFolder();
+  expect(await totalsIn(folder, ...args)).toMatchObject({ code: 1, stderr: expect.stringContaining('--data-dir') });
+  expect(folder.files()).toEqual([]);
+});
+
+test.each([
+  [['oven'], 'no total for a device oven'],
+  [['press.di7'], 'It has parts.'],
+  [['set', 'press', '1'], 'device.channel'],
+  [['set', 'press.parts', '1.5'], 'whole number'],
+  [['set', 'press.parts', ''], 'whole number'],
+  [['set', 'press.parts', '-1'], "only an encoder's"],
+])('%j is bad usage', async (args, reason) => {
+  expect(await totalsIn(stopped(), ...args)).toMatchObject({ code: 2, stderr: expect.stringContaining(reason) });
+});
+
+describe.skipIf(process.geteuid() !== 0)('as root', () => {
+  test("leaves no file of its own in another user's folder", async () => {
+    const folder = stopped();
+    for (const name of folder.files(/lock|recent/)) rmSync(join(folder.path, name));
+    for (const path of [folder.path, folder.database]) chownSync(path, 4321, 4321);
+    expect((await totalsIn(folder, 'set', 'press.di0', '1')).code).toBe(0);
+    const owners = readdirSync(folder.path).map((name) => lstatSync(join(folder.path, name)).uid);
+    expect(owners).toEqual([4321, 4321, 4321]);
+  });
+});

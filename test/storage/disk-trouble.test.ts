@@ -1,0 +1,158 @@
+import { execFileSync } from 'node:child_process';
+import { renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
+import { Totals } from '../../src/devices/totals/totals.js';
+import { lacks } from '../support/programs.js';
+import { until } from '../support/wait.js';
+import { bodies, canMount, COUNTER, dataFolder, launchWithStorage, ROOMY, smallDisk, virtualTime } from './setup.js';
+
+function seed(folder) {
+  const storage = folder.open();
+  const counter = new Totals(storage).counter('press', 'di0', 'di0.count', COUNTER);
+  for (const count of [1_000_000, 100]) counter.observe(count, Date.now(), performance.now());
+  storage.outbox('away', ROOMY).append(1, 'stored');
+  storage.close();
+}
+
+function run(folder) {
+  const storage = folder.open();
+  const counter = new Totals(storage).counter('press', 'di0', 'di0.count', COUNTER);
+  const observe = (count) => counter.observe(count, Date.now(), performance.now());
+  return { storage, observe, outbox: storage.outbox('away', ROOMY) };
+}
+
+/** Returns what frees the space again. */
+function fill(folder) {
+  const filler = join(folder.path, 'filler');
+  expect(() => writeFileSync(filler, Buffer.alloc(33 * 2 ** 20))).toThrow(/ENOSPC/);
+  return () => rmSync(filler);
+}
+
+function makeReadOnly(folder) {
+  folder.remount('ro');
+  return () => folder.remount('rw');
+}
+
+describe.skipIf(!canMount())('on a small disk', () => {
+  beforeEach(virtualTime);
+
+  test.each([
+    ['full at the start', fill, true, /full/],
+    ['full later', fill, false, /full/],
+    ['read-only at the start', makeReadOnly, true, /read-only/],
+  ])('that is %s, all works from memory, is reported once, and heals', (_, spoil, atStart, reason) => {
+    const folder = smallDisk('32m');
+    seed(folder);
+    let heal = atStart && spoil(folder);
+    const { storage, observe, outbox } = run(folder);
+    heal ||= spoil(folder);
+    outbox.append(2, 'held');
+    for (let second = 1; second <= 30; second++) {
+      expect(observe(100 + second)).toEqual({ total: 1_000_100 + second, quality: 'good' });
+      vi.advanceTimersByTime(1000);
+    }
+    expect(storage.commitNow()).toBe(false);
+    expect(storage.health()).toMatchObject({ up: false, reason: expect.stringMatching(reason) });
+    expect(bodies(outbox)).toEqual(['stored', 'held']);
+
+    heal();
+    vi.advanceTimersByTime(6000);
+    expect(storage.health().up).toBe(true);
+    expect(folder.lines.map((line) => line.level)).toEqual([50, 30]);
+    storage.close();
+    const again = run(folder);
+    expect(again.observe(130).total).toBe(1_000_130);
+    expect(bodies(again.outbox)).toEqual(['stored', 'held']);
+  });
+
+  test.each([
+    ['full', fill],
+    ['read-only', makeReadOnly],
+  ])('that is %s at the very first start, the database is made later', (_, spoil) => {
+    const folder = smallDisk('32m');
+    const heal = spoil(folder);
+    const { storage, observe } = run(folder);
+    expect([observe(500), observe(7)]).toMatchObject([{ quality: 'good' }, { total: 507 }]);
+    expect(storage.health().up).toBe(false);
+    heal();
+    vi.advanceTimersByTime(6000);
+    storage.close();
+    expect(run(folder).observe(7).total).toBe(507);
+    expect(folder.files(/damaged|draft|next/)).toEqual([]);
+  });
+
+  test('a backlog leaves room for totals, is bounded in memory, and frees the disk by draining', () => {
+    const folder = smallDisk('32m');
+    const { storage, observe, outbox } = run(folder);
+    for (let ts = 1; ts <= 40_000; ts++) {
+      outbox.append(ts, 'x'.repeat(1000));
+      if (ts % 1000 === 0) vi.advanceTimersByTime(1000);
+    }
+    observe(5);
+    expect(storage.commitNow()).toBe(true);
+    expect(storage.health()).toMatchObject({ up: false, reason: expect.stringContaining('too full for the outboxes') });
+    const { entries, dropped } = outbox.stats();
+    expect(dropped).toBeGreaterThan(15_000);
+    expect(entries + dropped).toBe(40_000);
+    const times = outbox.read(0, Infinity).map((entry) => entry.ts);
+    expect([times.length, times[0], times.at(-1)]).toEqual([entries, 1, 40_000]);
+
+    outbox.acknowledge(Infinity);
+    vi.advanceTimersByTime(2000);
+    outbox.append(0, 'x'.repeat(100_000));
+    vi.advanceTimersByTime(1000);
+    expect(storage.health().up).toBe(true);
+  });
+});
+
+test.skipIf(lacks('prlimit'))('writes that fail under a file size limit are made once it is lifted', async () => {
+  const folder = dataFolder();
+  const running = launchWithStorage(
+    folder.path,
+    `process.on('SIGXFSZ', () => {});
+     console.log('open');
+     process.stdin.on('data', () => {
+       storage.outbox('away', ${JSON.stringify(ROOMY)}).append(1, 'x'.repeat(200_000));
+       console.log(storage.commitNow(), storage.health().up);
+     });`,
+  );
+  await until(() => running.stdout);
+  for (const [limit, outcome] of [
+    ['100000', 'false false'],
+    ['unlimited', 'true true'],
+  ]) {
+    execFileSync('prlimit', [`--pid=${running.child.pid}`, `--fsize=${limit}:`]);
+    running.child.stdin.write('\n');
+    await until(() => running.stdout.includes(outcome));
+  }
+  await running.stop('SIGKILL');
+  expect(folder.open().outbox('away', ROOMY).stats()).toMatchObject({ entries: 2, bytes: 400_000 });
+});
+
+test('totals and backlog that cannot be read at the start are joined with the new ones, not overwritten', () => {
+  virtualTime();
+  const folder = dataFolder();
+  seed(folder);
+  // A link to itself cannot be opened even by root.
+  renameSync(folder.database, `${folder.database}.hidden`);
+  symlinkSync(folder.database, folder.database);
+  const { storage, observe, outbox } = run(folder);
+  expect(observe(150)).toEqual({ total: 150, quality: 'uncertain' });
+  const sent = outbox.append(2, 'new');
+  vi.advanceTimersByTime(20_000);
+  expect(observe(170)).toEqual({ total: 170, quality: 'uncertain' });
+
+  renameSync(`${folder.database}.hidden`, folder.database);
+  vi.advanceTimersByTime(6000);
+  expect(observe(180)).toEqual({
+    total: 1_000_180,
+    quality: 'good',
+    event: { type: 'total-restored', from: 170, to: 1_000_170 },
+  });
+  outbox.acknowledge(sent);
+  expect(outbox.read(sent, 9).map((entry) => entry.body)).toEqual(['stored', 'new']);
+  storage.close();
+  const again = run(folder);
+  expect([again.observe(180).total, bodies(again.outbox)]).toEqual([1_000_180, ['stored', 'new']]);
+});

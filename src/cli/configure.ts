@@ -15,7 +15,7 @@ import { BAUD_CODES, PARITIES } from '../mappers/wayjun.js';
 import { parseMilliseconds } from './arguments.js';
 import { interruption } from './interruption.js';
 import { wholeNumber } from './link-options.js';
-import { addModuleOptions, targetOf, type ModuleOptions } from './module-options.js';
+import { addModuleOptions, chosenTarget, type ModuleOptions } from './module-options.js';
 
 interface Options extends ModuleOptions {
   readonly setAddress?: number;
@@ -104,9 +104,9 @@ async function configureModule(target: Target, options: Options): Promise<void> 
 
 async function configure(options: Options): Promise<void> {
   if (options.set)
-    return printJsonToPaste(options.set, options.config ? (await targetOf(options)).model : options.model);
+    return printJsonToPaste(options.set, options.config ? (await chosenTarget(options)).model : options.model);
   refuseIfOnNetwork(options.model);
-  const target = await targetOf(options);
+  const target = await chosenTarget(options);
   refuseIfOnNetwork(target.model);
   if (target.model?.link === 'any') throw new UsageError("Another maker's device is set up with its maker's tools.");
   await configureModule(target, options).catch((error: unknown) => {

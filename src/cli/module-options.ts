@@ -56,7 +56,7 @@ async function configuredTarget({ config: file, device: id, timeout }: ModuleOpt
   return { bus: { ...bus, timeout: timeout ?? bus.timeout }, address, protocol, checksum, model, device };
 }
 
-export async function targetOf(options: ModuleOptions): Promise<Target> {
+export async function chosenTarget(options: ModuleOptions): Promise<Target> {
   if (options.config !== undefined || options.device !== undefined) return configuredTarget(options);
   const { address = 1, checksum = false, model, host, type = 'tcp' } = options;
   const needsCharacter = checksum || carriesOnlyCharacter(options);

@@ -6,7 +6,7 @@ import { UsageError } from '../errors.js';
 import type { LiveDevice } from '../tags/live-device.js';
 import { parseMilliseconds } from './arguments.js';
 import { interruption } from './interruption.js';
-import { addModuleOptions, targetOf, type ModuleOptions } from './module-options.js';
+import { addModuleOptions, chosenTarget, type ModuleOptions } from './module-options.js';
 import { asJson, asTable } from './read-output.js';
 
 interface Options extends ModuleOptions {
@@ -41,7 +41,7 @@ async function read(names: string[], options: Options): Promise<void> {
   const { watch, json, interval = USUAL_INTERVAL } = options;
   if (options.interval !== undefined && !watch) throw new UsageError('--interval goes with --watch.');
   if (interval < SHORTEST_INTERVAL) throw new UsageError(`The shortest interval is ${SHORTEST_INTERVAL}ms.`);
-  const target = await targetOf(options);
+  const target = await chosenTarget(options);
   if (options.raw && target.protocol !== 'modbus') {
     throw new UsageError(
       '--raw shows Modbus registers. For raw replies in the character protocol, use pulsegate send.',

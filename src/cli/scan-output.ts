@@ -1,12 +1,11 @@
 import { isSerialLine } from '../bus/timing.js';
 import { describeIdentity } from '../commissioning/identify.js';
-import { describeLine } from '../commissioning/line-settings.js';
+import { describeLine, serialLineOf } from '../commissioning/line-settings.js';
 import { willMove, type Finding } from '../commissioning/probe.js';
 import type { ScanResult } from '../commissioning/scan.js';
 import { table } from './table.js';
 
-const lineOf = ({ bus }: Finding) => (bus.type === 'serial' ? bus : undefined);
-const placeOf = (finding: Finding) => describeLine({ ...lineOf(finding), address: finding.address });
+const placeOf = (finding: Finding) => describeLine({ ...serialLineOf(finding.bus), address: finding.address });
 
 export const announce = (finding: Finding) =>
   `Found ${finding.model ? `a ${finding.model.name}` : 'an unknown device'} at ${placeOf(finding)}.`;
@@ -14,7 +13,7 @@ export const announce = (finding: Finding) =>
 /** Beyond address, baud rate and model, a key appears only where something is not as from the factory. */
 export function asJson(finding: Finding): object {
   const { address, model, protocol, code, exception, garbled, init, stored } = finding;
-  const { baudRate, parity } = lineOf(finding) ?? {};
+  const { baudRate, parity } = serialLineOf(finding.bus);
   return {
     address,
     baudRate,
@@ -39,7 +38,7 @@ function noteOn(finding: Finding): string {
 
 export function asTable(findings: readonly Finding[]): string {
   const rows = findings.map((finding) => {
-    const { baudRate = '-', parity = '-' } = lineOf(finding) ?? {};
+    const { baudRate = '-', parity = '-' } = serialLineOf(finding.bus);
     return [String(finding.address), String(baudRate), parity, finding.model?.name ?? 'unknown', noteOn(finding)];
   });
   return table([['ADDRESS', 'BAUD', 'PARITY', 'MODEL', 'NOTE'], ...rows], [0, 1]).join('\n');

@@ -1,5 +1,5 @@
 import { targetOf } from '../bus/links/create.js';
-import { describeLine } from '../commissioning/line-settings.js';
+import { describeLine, serialLineOf } from '../commissioning/line-settings.js';
 import type { Progress } from '../commissioning/scan.js';
 
 /** A log gets a line this often, in milliseconds. */
@@ -16,7 +16,8 @@ export class ScanProgress {
   private loggedAt = -Infinity;
 
   show({ pass: { bus, protocol }, address, done, total, millisecondsLeft }: Progress): void {
-    const place = bus.type === 'serial' ? describeLine({ ...bus, address }) : `${targetOf(bus)}, ${protocol}`;
+    const line = describeLine({ ...serialLineOf(bus), address });
+    const place = bus.type === 'serial' ? line : `${line}, ${protocol} at ${targetOf(bus)}`;
     const text = `${Math.floor((100 * done) / total)} %, about ${timeText(millisecondsLeft)} left: ${place}`;
     if (process.stderr.isTTY) {
       process.stderr.write(CLEAR_LINE + text.slice(0, (process.stderr.columns || Infinity) - 1));

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { addressIn, sendCommand } from '../commissioning/send.js';
 import { UsageError } from '../errors.js';
-import { addModuleOptions, targetOf, type ModuleOptions } from './module-options.js';
+import { addModuleOptions, chosenTarget, type ModuleOptions } from './module-options.js';
 
 async function send(command: string, options: ModuleOptions): Promise<void> {
   const address = addressIn(command);
   if (options.protocol === 'modbus') throw new UsageError('send speaks only the character protocol.');
-  const target = await targetOf({ address, ...options, protocol: 'character' });
+  const target = await chosenTarget({ address, ...options, protocol: 'character' });
   const { device, bus } = target;
   if (device && (!device.model.character || (bus.type === 'tcp' && device.protocol === 'modbus'))) {
     throw new UsageError(`${device.id} speaks only Modbus on its bus.`);

@@ -5,7 +5,7 @@ import { SETTINGS_INTERVAL } from '../devices/profile.js';
 import { UsageError } from '../errors.js';
 import type { Model } from '../mappers/model.js';
 import type { WriteOutcome } from '../tags/write.js';
-import { addModuleOptions, targetOf, type ModuleOptions } from './module-options.js';
+import { addModuleOptions, chosenTarget, type ModuleOptions } from './module-options.js';
 
 function pairsOf(words: readonly string[]): [name: string, text: string][] {
   const rest = [...words];
@@ -25,10 +25,8 @@ function restartAdvice(model: Model, written: readonly Assignment[]): string | u
   const isMode = ({ entry }: Assignment) => model.points.some(({ mode }) => mode?.selector === entry.point.name);
   const waiting = written.filter((each, index) => each.entry.point.needsRestart && (index > restartAt || isMode(each)));
   if (waiting.length === 0) return undefined;
-  const how =
-    model.points.some(({ restarts }) => restarts) && !waiting.some(isMode)
-      ? 'write module.restart=true, or switch its power off and on'
-      : 'switch its power off for 10 s';
+  const usual = `${model.points.some(({ restarts }) => restarts) ? 'write module.restart=true, or ' : ''}cycle its power`;
+  const how = waiting.some(isMode) ? 'switch its power off for 10 s' : usual;
   return `The module needs a restart to apply ${waiting.map(({ tag }) => tag.name).join(', ')}: ${how}.`;
 }
 
@@ -52,7 +50,7 @@ function report(model: Model, assignments: readonly Assignment[], outcome: Write
 
 async function write(words: string[], options: ModuleOptions): Promise<void> {
   const pairs = pairsOf(words);
-  const target = await targetOf(options);
+  const target = await chosenTarget(options);
   const visit = new Visit(target);
   try {
     const model = await visit.model();

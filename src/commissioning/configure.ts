@@ -4,7 +4,7 @@ import type { Wire } from '../bus/wire.js';
 import { UsageError } from '../errors.js';
 import { outcomeOf, withWire } from './connect.js';
 import { identify } from './identify.js';
-import { describeLine, FACTORY, hasChecksums, hasParity, samePlace, type LineSettings } from './line-settings.js';
+import { describeLine, FACTORY, hasChecksums, hasParity, isAt, samePlace, type LineSettings } from './line-settings.js';
 import { findOccupant } from './occupant.js';
 import { inspect, resetToFactory, restart, restartStep, store, type ModuleState } from './serial-module.js';
 import { describeTarget, type Target } from './target.js';
@@ -39,7 +39,7 @@ function targetAt({ target, model }: ModuleState, line: LineSettings): Target {
 }
 
 function answersAt({ target: { bus, address }, init }: ModuleState, line: LineSettings): boolean {
-  return !init && samePlace({ ...line, ...(bus.type === 'serial' && bus), address }, line);
+  return !init && isAt(line, bus, address);
 }
 
 export const isInForce = (state: ModuleState) => answersAt(state, state.stored);
@@ -116,8 +116,11 @@ async function activate(state: ModuleState, attendant: Attendant): Promise<Confi
   let seen = isInForce(state) ? state : undefined;
   if (!seen && !init && restartStep(model) && !signal.aborted) {
     attendant.say(`Restarting the ${model.name}.`);
-    const failure = await send(state, (wire) => restart(wire, state));
-    if (failure?.kind !== 'refused') seen = await waitForRestart(state, stored, signal);
+    const sent = await send(state, (wire) => restart(wire, state)).then(
+      (failure) => failure?.kind !== 'refused',
+      () => false,
+    );
+    if (sent) seen = await waitForRestart(state, stored, signal);
   }
   if (!seen && !signal.aborted) {
     const action = init ? 'Take the module out of INIT, and switch' : 'Switch';

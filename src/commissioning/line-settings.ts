@@ -35,9 +35,16 @@ export const hasChecksums = ({ character }: Model) => character?.checksums ?? fa
 export const samePlace = (a: Partial<LineSettings>, b: Partial<LineSettings>) =>
   a.address === b.address && a.baudRate === b.baudRate && a.parity === b.parity;
 
+/** Empty for a network bus, whose line is the converter's business. */
+export const serialLineOf = (bus: BusSettings): Partial<LineSettings> =>
+  bus.type === 'serial' ? { baudRate: bus.baudRate, parity: bus.parity } : {};
+
+/** Whether an address on a bus is where these settings put a module. */
+export const isAt = (line: LineSettings, bus: BusSettings, address: number) =>
+  samePlace({ ...line, ...serialLineOf(bus), address }, line);
+
 /** Behind a converter the line's settings are not known, so they may be the factory's. */
-export const mayBeFactoryLine = (bus: BusSettings) =>
-  bus.type === 'serial' ? samePlace({ ...bus, address: FACTORY.address }, FACTORY) : bus.type === 'rtu-over-tcp';
+export const mayBeFactoryLine = (bus: BusSettings) => isAt(FACTORY, bus, FACTORY.address);
 
 export function describeLine({ address, baudRate, parity, checksum }: Partial<LineSettings>): string {
   const parts = [

@@ -3,7 +3,7 @@ import { ModbusUnit } from '../bus/modbus-unit.js';
 import type { Wire } from '../bus/wire.js';
 import { outcomeOf, persist } from './connect.js';
 import { askIdentity, describeIdentity, isAnswer } from './identify.js';
-import { readRegisters, samePlace } from './line-settings.js';
+import { readRegisters, samePlace, serialLineOf } from './line-settings.js';
 import type { ModuleState } from './serial-module.js';
 
 /** Other makers' devices may be slower than the modules. */
@@ -20,7 +20,10 @@ export async function findOccupant(wire: Wire, address: number, self: ModuleStat
     // A port that ignores parity lets the module itself answer at its new settings.
     const stored = await readRegisters(wire, address, identity.model);
     const itself = samePlace(stored, { ...self.stored, address: self.stored.address || stored.address });
-    return itself ? undefined : `another ${identity.model.name}`;
+    // But one that is rightly at a baud rate which the module does not hear yet is its twin.
+    const baudRate = serialLineOf(wire.settings).baudRate;
+    const twin = stored.baudRate === baudRate && baudRate !== serialLineOf(self.target.bus).baudRate;
+    return itself && !twin ? undefined : `another ${identity.model.name}`;
   }
 
   // Some devices meet a register that they lack with silence.

@@ -7,7 +7,7 @@ import { createDriver } from '../devices/create-driver.js';
 import type { Model, Protocol } from '../mappers/model.js';
 import { outcomeOf, persist } from './connect.js';
 import { askIdentity, askModel, REPLY_WITHIN, type Identity } from './identify.js';
-import { FACTORY, findCharacterSide, readRegisters, samePlace, type LineSettings } from './line-settings.js';
+import { FACTORY, findCharacterSide, isAt, readRegisters, type LineSettings } from './line-settings.js';
 
 // What a scan asks of one address. All of it is reads.
 
@@ -27,8 +27,7 @@ export interface Finding extends Identity {
 }
 
 /** It answers otherwise than it has stored, so it will move at its next start. */
-export const willMove = ({ bus, address, stored }: Finding) =>
-  stored !== undefined && !samePlace({ ...stored, ...(bus.type === 'serial' && bus), address }, stored);
+export const willMove = ({ bus, address, stored }: Finding) => stored !== undefined && !isAt(stored, bus, address);
 
 async function readModes(wire: Wire, model: Model, { protocol, address }: Finding): Promise<Finding['modes']> {
   const driver = createDriver(wire, { model, protocol, address, checksum: false }, pino({ enabled: false }));

@@ -2,6 +2,7 @@ import { ExchangeError } from '../bus/exchange-error.js';
 import type { Wire } from '../bus/wire.js';
 import { messageOf } from '../errors.js';
 import { persist, sentence, withWire } from './connect.js';
+import { serialLineOf } from './line-settings.js';
 import { probe, willMove, type Finding } from './probe.js';
 import { silenceTime, type Pass } from './scan-plan.js';
 
@@ -33,7 +34,7 @@ export interface ScanResult {
   readonly failure?: string;
 }
 
-const baudRateOf = ({ bus }: Finding) => (bus.type === 'serial' ? bus.baudRate : 0);
+const baudRateOf = ({ bus }: Finding) => serialLineOf(bus).baudRate ?? 0;
 
 /** A pty ignores parity, as may a device, so one responder can be heard at several line settings. */
 function responderOf(finding: Finding): string {
@@ -110,7 +111,9 @@ export class Scan {
   }
 
   private result(): ScanResult {
-    const { sound, strays } = this;
+    const { sound } = this;
+    // A WJ165's reports are stray bytes to a Modbus request.
+    const strays = this.strays && !sound.some(({ model }) => model?.link === 'network');
     // At the wrong parity or in the wrong protocol, one sound responder looks garbled too.
     const garbled = [...this.findings.values()].filter(
       (finding) => !sound.some((each) => each.address === finding.address && baudRateOf(each) === baudRateOf(finding)),

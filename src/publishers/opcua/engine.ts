@@ -8,6 +8,7 @@ import {
   type ICompactBackend,
   type ISessionContext,
   MethodIds,
+  type MonitoredItemCreateRequest,
   NodeClass,
   type NodeId,
   type ReadValueIdOptions,
@@ -23,6 +24,7 @@ import type { Logger } from 'pino';
 import type { Writer } from '../../tags/write.js';
 import { readAttribute } from './attributes.js';
 import { Browser } from './browser.js';
+import { refuseUnsoundFilter } from './filters.js';
 import { MonitoredNode } from './monitored-node.js';
 import { findNode, NAMESPACE, NAMESPACE_URI } from './nodes.js';
 import type { Sessions } from './sessions.js';
@@ -111,6 +113,10 @@ export class Engine extends ServerEngine {
     if (!this.browser || !findNode(this.parts.site, path.startingNode)) return super.translateBrowsePath(path, session);
     if (!path.relativePath.elements?.length) return new BrowsePathResult({ statusCode: StatusCodes.BadNothingToDo });
     return this.browser.translate(path);
+  }
+
+  override prepareMonitoredItems(_session: ISessionContext, requests: MonitoredItemCreateRequest[]): undefined {
+    requests.forEach(refuseUnsoundFilter);
   }
 
   override admitSession(): Promise<boolean> {

@@ -160,7 +160,7 @@ export function nodeIdOf({ device, path }: SiteNode): NodeId {
 
 /** The device's id and the path that a NodeId names, whether or not they exist. */
 export function splitNodeId({ namespace, value }: NodeId): [device: string, path: string] | undefined {
-  if (namespace !== NAMESPACE || typeof value !== 'string' || value.endsWith('.')) return undefined;
+  if (namespace !== NAMESPACE || typeof value !== 'string' || /\.(#|$)/.test(value)) return undefined;
   const end = value.search(/[.#]/);
   return end < 0 ? [value, ''] : [value.slice(0, end), value.slice(value[end] === '.' ? end + 1 : end)];
 }

@@ -16,6 +16,7 @@ import {
 import { makePrivateKeyFromPem } from 'node-opcua-crypto';
 import type { Logger } from 'pino';
 import type { OpcUaConfig } from '../../config/types.js';
+import { messageOf } from '../../errors.js';
 import type { Writer } from '../../tags/write.js';
 import { VERSION } from '../../version.js';
 import { describeCertificate } from './certificates.js';
@@ -170,6 +171,26 @@ export class Stack extends OPCUAServer {
   protected override activationRefused(session: ServerSession): Promise<void> {
     if (session.status !== 'active') this.sessions.end(session);
     return sleep(REFUSAL_DELAY, undefined, { ref: false });
+  }
+
+  /** node-opcua awaits none of its request handlers, so a request that trips one would end the daemon. */
+  protected override async _apply_on_SessionObject(
+    ...[response, message, channel, handle]: Parameters<OPCUAServer['_apply_on_SessionObject']>
+  ): Promise<void> {
+    const report = (error: unknown) => {
+      const [why = ''] = messageOf(error).split('\n', 1);
+      this.parts.warnings.warn(`An OPC UA ${message.request.schema.name} could not be served: ${why.slice(0, 200)}`);
+    };
+    await super
+      ._apply_on_SessionObject(response, message, channel, async (session, respond, fail) => {
+        try {
+          await handle(session, respond, fail);
+        } catch (error) {
+          report(error);
+          fail(StatusCodes.BadInternalError);
+        }
+      })
+      .catch(report);
   }
 
   private advertise(): void {

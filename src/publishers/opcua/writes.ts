@@ -44,8 +44,12 @@ interface Attempt {
 export class Writes {
   /** Settles once a session's requests have all been handed over. */
   private readonly handedOver = new WeakMap<object, Promise<void>>();
+  private readonly auditLog: Logger;
 
-  constructor(private readonly context: { site: Site; users: Users; writer: Writer; log: Logger }) {}
+  constructor(private readonly context: { site: Site; users: Users; writer: Writer; log: Logger }) {
+    // Audit lines are kept at every log level.
+    this.auditLog = context.log.child({}, { level: 'info' });
+  }
 
   write(session: ISessionContext, requests: WriteValue[], existsElsewhere: (nodeId: NodeId) => boolean) {
     const attempts = requests.map((request): Attempt => {
@@ -89,7 +93,7 @@ export class Writes {
   /** One after another, and never ahead of the session's earlier requests: a button's release may not pass its press. */
   private async run(session: ISessionContext, attempts: Attempt[]): Promise<StatusCode[]> {
     const { name: who, mayWrite: permitted } = this.context.users.of(session);
-    const deadline = performance.now() + START_WITHIN;
+    let deadline = performance.now() + START_WITHIN;
     const key = session.session ?? session;
     const earlier = this.handedOver.get(key);
     let release = () => {};
@@ -101,11 +105,13 @@ export class Writes {
       // The next request goes on only once this turn has ended, by when the writer has the last value.
       if (statuses.length === attempts.length - 1) release();
       if (performance.now() > deadline) {
-        this.context.log.warn({ audit: true, protocol: 'opcua', who, device, tag, value, outcome: 'expired' }, 'write');
+        this.auditLog.info({ audit: true, protocol: 'opcua', who, device, tag, value, outcome: 'expired' }, 'write');
         statuses.push(STATUS.expired);
         continue;
       }
       const outcome = await this.context.writer({ device, values: [[tag, value]], protocol: 'opcua', who, permitted });
+      // A long list of settings goes on for as long as it gets somewhere.
+      if (outcome.ok) deadline = performance.now() + START_WITHIN;
       statuses.push(refusal ?? (outcome.ok ? StatusCodes.Good : statusOf(outcome)));
     }
     release();

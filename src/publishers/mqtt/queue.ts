@@ -9,6 +9,8 @@ export class Queue {
   private unread = true;
   private ahead: Entry[] = [];
   private ids: number[] = [];
+  /** Live data is read back at once, and need not be parsed. */
+  private newest: { body: string; entry: Entry } | undefined;
   /** Entries up to here have been read before, so a damaged one is counted once. */
   private checked = 0;
 
@@ -18,7 +20,9 @@ export class Queue {
   ) {}
 
   append(entry: Entry): void {
-    this.outbox.append(Date.now(), serializeEntry(entry));
+    const body = serializeEntry(entry);
+    this.outbox.append(Date.now(), body);
+    this.newest = { body, entry };
     this.unread = true;
   }
 
@@ -36,7 +40,7 @@ export class Queue {
       const rows = this.outbox.read(this.cursor, READ_AHEAD);
       this.unread = rows.length === READ_AHEAD;
       for (const { id, body } of rows) {
-        const entry = parseEntry(body);
+        const entry = body === this.newest?.body ? this.newest.entry : parseEntry(body);
         if (entry) {
           this.ahead.push(entry);
           this.ids.push(id);

@@ -30,6 +30,7 @@ export class Session implements Link {
   begun = false;
   private readonly agenda: Agenda;
   private pumping = false;
+  private refill: NodeJS.Immediate | undefined;
   private paceTimer: NodeJS.Timeout | undefined;
   private readonly timers: NodeJS.Timeout[] = [];
   private leaving: { ending: Ending; farewell: boolean; closed: boolean } | undefined;
@@ -40,7 +41,7 @@ export class Session implements Link {
     private readonly options: SessionOptions,
   ) {
     this.agenda = new Agenda(options);
-    this.window = new Window(connection, options, () => this.pump());
+    this.window = new Window(connection, options, () => this.pumpSoon());
     this.conversation = options.format.converse(this);
     this.watch();
     void connection.ended.then(() => {
@@ -118,6 +119,14 @@ export class Session implements Link {
     else if (this.window.empty) {
       this.connection.disconnect(this.leaving.ending, this.login.willAlways ? REASON.disconnectWithWill : undefined);
     }
+  }
+
+  /** Confirmations come in bursts. Refilling after the burst takes one system call instead of one for each. */
+  private pumpSoon(): void {
+    this.refill ??= setImmediate(() => {
+      this.refill = undefined;
+      this.pump();
+    });
   }
 
   /** True when nothing is left to send. */

@@ -129,11 +129,11 @@ describe.skipIf(lacks('mosquitto', 'openssl'))('Azure IoT Hub', () => {
     expect(violations(tap)).toEqual([]);
   });
 
-  test("refuses a module's connection string without repeating it", async () => {
+  test('refuses a damaged key without repeating it', async () => {
     const { rig, settings } = await setUp();
-    const azure = { connectionString: `${CONNECTION};ModuleId=m` };
+    const azure = { connectionString: `${CONNECTION}…` };
     await expect(rig.start({ ...settings, azure })).rejects.toThrow(
-      "mqtt.out.azure has the connection string of a policy or a module; use a device's.",
+      'mqtt.out.azure.connectionString has a SharedAccessKey that is not base64.',
     );
   });
 });

@@ -59,8 +59,9 @@ describe.skipIf(lacks('mosquitto'))("a broker's limits", () => {
     const device = rig.online();
     await rig.start({ url: tap.url, version: '5', keepalive: '1s' });
     for (const count of range(20)) update(device, { 'di0.count': count });
-    const second = await until(() => tap.sent('connect')[1]);
-    expect(tap.sent('publish').filter(({ at }) => at < second.at)).toHaveLength(3);
+    const first = await until(() => tap.sent('publish')[0]);
+    const next = await until(() => tap.sent('connect').find(({ at }) => at > first.at));
+    expect(tap.sent('publish').filter(({ at }) => at < next.at)).toHaveLength(3);
   });
 
   test.each([

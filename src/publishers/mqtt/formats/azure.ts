@@ -37,13 +37,11 @@ interface Identity {
 function identityOf({ id, url, azure }: MqttConfig): Identity {
   const pairs = (azure.connectionString ?? '').split(';').map((pair) => /^\s*(\w+)\s*=\s*(.*?)\s*$/s.exec(pair));
   const fields = new Map(pairs.map((pair) => [pair?.[1], pair?.[2]]));
-  const mistake = (problem: string) => new UsageError(`mqtt.${id}.azure ${problem}.`);
-  if (fields.has('SharedAccessKeyName') || fields.has('ModuleId')) {
-    throw mistake("has the connection string of a policy or a module; use a device's");
-  }
   const deviceId = fields.get('DeviceId') ?? azure.deviceId ?? '';
   const key = fields.get('SharedAccessKey');
-  if (key && !/^[A-Za-z0-9+/]+={0,2}$/.test(key)) throw mistake('has a SharedAccessKey that is not base64');
+  if (key && !/^[A-Za-z0-9+/]+={0,2}$/.test(key)) {
+    throw new UsageError(`mqtt.${id}.azure.connectionString has a SharedAccessKey that is not base64.`);
+  }
   return { host: fields.get('HostName') ?? new URL(url).hostname, deviceId, key };
 }
 

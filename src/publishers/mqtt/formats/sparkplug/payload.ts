@@ -89,7 +89,7 @@ function integerOf(bits: number, datatype: number, tagType: TagType | undefined)
 export function decodeCommand(payload: Buffer, typeOf: (tag: string) => TagType | undefined): [string, unknown][] {
   return Payload.decode(payload).metrics.map((metric) => {
     const tag = tagNameOf(metric.name ?? '');
-    const { datatype, intValue, longValue, floatValue, doubleValue, booleanValue, stringValue } = metric;
+    const { datatype, intValue, floatValue, doubleValue, booleanValue, stringValue } = metric;
     const has = (field: keyof Metric) => !metric.isNull && !metric.isHistorical && Object.hasOwn(metric, field);
     if (has('booleanValue')) return [tag, booleanValue];
     if (has('doubleValue')) return [tag, doubleValue];
@@ -97,7 +97,7 @@ export function decodeCommand(payload: Buffer, typeOf: (tag: string) => TagType 
     if (has('intValue')) return [tag, integerOf(intValue ?? 0, datatype ?? 0, typeOf(tag))];
     if (has('stringValue')) return [tag, bareValue(stringValue ?? '')];
     if (!has('longValue')) return [tag, null];
-    const bits = BigInt((longValue ?? 0).toString());
+    const bits = BigInt(String(metric.longValue));
     return [tag, Number(datatype === TYPE.uint64 ? bits : BigInt.asIntN(64, bits))];
   });
 }

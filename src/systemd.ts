@@ -62,10 +62,14 @@ export function startSystemdNotifier(isAlive: () => boolean, log: Logger): Syste
   }
 
   const period = watchdogPeriod();
-  const feeding = period && setInterval(feed, period / FEEDS_PER_PERIOD).unref();
+  let feeding: NodeJS.Timeout | undefined;
 
   return {
-    ready: () => send('READY=1'),
+    ready() {
+      send('READY=1');
+      // Not sooner: the first feed arms the watchdog, which would then cut a slow start short.
+      if (period) feeding ??= setInterval(feed, period / FEEDS_PER_PERIOD).unref();
+    },
     reloading: () => send('RELOADING=1'),
     stopping() {
       clearInterval(feeding);

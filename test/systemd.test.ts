@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startSystemdNotifier } from '../src/systemd.js';
 import { recordingLog } from './support/log.js';
@@ -42,25 +43,35 @@ describe.skipIf(lacks('socat', 'systemd-notify'))('under systemd', () => {
     expect(heard()).toEqual(['READY', 'RELOADING', 'READY', 'STOPPING']);
   });
 
-  test('the watchdog is fed only while the gateway is alive', async () => {
+  test('the watchdog is fed only once the gateway is ready, and while it is alive', async () => {
     const heard = await listenAsSystemd({ WATCHDOG_USEC: '60000000', WATCHDOG_PID: String(process.pid) });
     const { log, said } = recordingLog();
-    let alive = false;
+    let alive = true;
     const notifier = startSystemdNotifier(() => alive, log);
     vi.advanceTimersByTime(120_000);
+    notifier.ready();
+    await until(() => {
+      vi.advanceTimersByTime(15_000);
+      return heard().includes('WATCHDOG');
+    });
+    // After this message no feed is still on its way.
+    notifier.reloading();
+    await until(() => heard().includes('RELOADING'));
+    alive = false;
+    for (let round = 0; round < 20; round++) await vi.advanceTimersByTimeAsync(15_000).then(() => sleep(10));
     expect(said(/stopped turning/)).toHaveLength(1);
-    alive = true;
-    vi.advanceTimersByTime(30_000);
+    notifier.ready();
     notifier.stopping();
     expect(vi.getTimerCount()).toBe(0);
     await until(() => heard().includes('STOPPING'));
-    expect(heard()).toEqual(['WATCHDOG', 'STOPPING']);
+    expect(heard().join(' ')).toMatch(/^READY (WATCHDOG )+RELOADING READY STOPPING$/);
   });
 
   test("another process's watchdog is left alone", async () => {
-    await listenAsSystemd({ WATCHDOG_USEC: '60000000', WATCHDOG_PID: String(process.ppid) });
-    startSystemdNotifier(() => true, recordingLog().log);
+    const heard = await listenAsSystemd({ WATCHDOG_USEC: '60000000', WATCHDOG_PID: String(process.ppid) });
+    startSystemdNotifier(() => true, recordingLog().log).ready();
     expect(vi.getTimerCount()).toBe(0);
+    await until(() => heard().includes('READY'));
   });
 
   test('a failure is logged once, and later messages still go out', async () => {

@@ -8,6 +8,7 @@ import { serveConfig } from '../simulator/rig/from-config.js';
 import { type LineChoices, serveChoices } from '../simulator/rig/from-options.js';
 import { describeMember, type ModuleSpec, parseModule, Rig, type RigOptions } from '../simulator/rig/rig.js';
 import { parseUnknown, UNKNOWNS, type Unknowns } from '../simulator/unknowns.js';
+import { parsePort } from './arguments.js';
 import { untilStopped } from './signals.js';
 
 type Options = RigOptions & LineChoices & { readonly config?: string };
@@ -64,11 +65,6 @@ function argument<T>(parse: (text: string) => T, text: string): T {
   } catch (error) {
     throw new InvalidArgumentError(messageOf(error));
   }
-}
-
-function parsePort(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text);
-  throw new InvalidArgumentError('A port is a number from 0 to 65535.');
 }
 
 function parseBaudRate(text: string): number {

@@ -11,6 +11,7 @@ import { databasePath, inodeOf } from '../storage/folder.js';
 import { Refusal } from '../storage/sqlite.js';
 import { openStorage } from '../storage/storage.js';
 import { describeFailure } from '../storage/trouble.js';
+import { table } from './table.js';
 
 interface Options {
   readonly config?: string;
@@ -68,11 +69,7 @@ function printTable(rows: readonly TotalRow[]): void {
       new Date(ts).toISOString(),
     ]),
   ];
-  const widths = [0, 1, 2, 3].map((column) =>
-    lines.reduce((most, line) => Math.max(most, line[column]?.length ?? 0), 0),
-  );
-  const pad = (cell: string, column: number) => cell[column < 2 ? 'padEnd' : 'padStart'](widths[column] ?? 0);
-  console.log(lines.map((line) => line.map(pad).join('  ')).join('\n'));
+  console.log(table(lines, [2, 3]).join('\n'));
 }
 
 async function list(target: string | undefined, options: Options): Promise<void> {

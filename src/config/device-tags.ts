@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
-import { messageOf } from '../errors.js';
 import { catalogOf, type Catalog, type CatalogSource, type ChannelOptions, type Entry } from '../mappers/catalog.js';
 import type { Model } from '../mappers/model.js';
 import { checkValue } from '../tags/check-value.js';
@@ -89,17 +88,11 @@ function adviceOn(typed: string, names: readonly string[], channels: DeviceConfi
     : 'remove it';
 }
 
-function settingValue({ tag, point }: Entry, item: Item): TagValue | undefined {
+function settingValue({ tag }: Entry, item: Item): TagValue | undefined {
   const value = tag.type === 'boolean' ? read(flag, item) : read(tag.type === 'double' ? number : wholeNumber, item);
   if (value === undefined) return undefined;
   const result = checkValue(tag, value);
-  if (!result.ok) return item.report(result.message.replace(/\.$/, ''));
-  try {
-    point.register?.codec.encode(value);
-  } catch (error) {
-    return item.report(messageOf(error).replace(/\.$/, ''));
-  }
-  return value;
+  return result.ok ? value : item.report(result.message.replace(/\.$/, ''));
 }
 
 function buildSettings(

@@ -1,3 +1,4 @@
+import { azureFields } from './azure.js';
 import type { destinationSchema, mqttSchema } from './mqtt-schema.js';
 import { listed } from './problems.js';
 import { entriesOf, type DraftOf } from './read.js';
@@ -17,15 +18,13 @@ const FORMATS_WITH: Record<string, readonly MqttConfig['format'][]> = {
   thingsboard: ['thingsboard'],
 };
 
+/** AWS IoT Core allows seven in a topic, and `<prefix>/<device>/set/<tag>` adds three. */
+const AWS_PREFIX_SLASHES = 4;
+
 const USUAL_PORTS: Record<string, string> = { 'mqtt:': '1883', 'mqtts:': '8883', 'ws:': '80', 'wss:': '443' };
 
 function given<T extends object>(values: T): T {
   return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined)) as T;
-}
-
-function azureFields(connectionString: string | undefined): Map<string, string> {
-  const fields = (connectionString ?? '').split(';').map((field) => /^([^=]*)=?(.*)$/s.exec(field) ?? []);
-  return new Map(fields.map(([, name = '', value = '']) => [name.trim(), value.trim()]));
 }
 
 function buildTls({ tls }: Destination, item: Item, url: string | undefined) {
@@ -94,7 +93,9 @@ function checkAzure(draft: Destination, item: Item, connectionString: string | u
       'needs HostName=… and DeviceId=…; copy it from the device, not from a module or a policy of the hub',
     );
   }
-  if (!fields.get('SharedAccessKey') && !hasCertificate) {
+  const key = fields.get('SharedAccessKey');
+  if (key && !/^[A-Za-z0-9+/]+={0,2}$/.test(key)) stringItem.report('has a SharedAccessKey that is not base64');
+  if (!key && !hasCertificate) {
     stringItem.report('has no SharedAccessKey; copy all of it, or give tls.cert and tls.key for X.509');
   }
   if (draft.azure?.deviceId !== undefined && draft.azure.deviceId !== fields.get('DeviceId')) {
@@ -110,6 +111,10 @@ function buildDestination(id: string, draft: Destination, item: Item): MqttConfi
     item
       .get(key)
       .reportKey(`is for format ${listed(formats)}, and this one is ${format}; set format or remove the key`);
+  }
+
+  if (format === 'aws' && (draft.prefix ?? '').split('/').length - 1 > AWS_PREFIX_SLASHES) {
+    item.get('prefix').report(`may have ${AWS_PREFIX_SLASHES} slashes at most, since AWS IoT Core allows 7 in a topic`);
   }
 
   const login = buildLogin(draft, item);

@@ -54,7 +54,7 @@ export function pointsOf(model: Model, protocol: Protocol): readonly Point[] {
 }
 
 function entryOf(point: Point, { name: channel = point.channel, scale, unit, ratePer = 's' }: ChannelOptions): Entry {
-  const { field, type, kind, access, description, range, excluded, step } = point;
+  const { field, type, kind, access, description, range, excluded, step, whole } = point;
   const tag: Tag = {
     name: `${channel}.${field}`,
     channel,
@@ -67,6 +67,7 @@ function entryOf(point: Point, { name: channel = point.channel, scale, unit, rat
     range,
     excluded,
     step,
+    whole,
   };
   const derive = (field: string, description: string, more: Partial<Tag>): Tag => ({
     name: `${channel}.${field}`,

@@ -75,17 +75,6 @@ function bitCodec(bit: number): Codec {
   };
 }
 
-/** For integers too wide for an int32 tag: as doubles they would take a fraction, and it would be rounded away. */
-function refusingFractions(codec: Codec): Codec {
-  return {
-    ...codec,
-    encode(value) {
-      if (!Number.isInteger(value)) throw new RangeError(`${value} is not a whole number.`);
-      return codec.encode(value);
-    },
-  };
-}
-
 function wholeType(type: NumberType, counts: boolean): TagType {
   if (counts && (type === 'uint16' || type === 'uint32')) return 'uint32';
   return type === 'int16' || type === 'uint16' || type === 'int32' ? 'int32' : 'double';
@@ -100,8 +89,9 @@ function numberTraits(tag: TagDescription, type: NumberType, modelOrder: ByteOrd
   const isInteger = type.includes('int');
   const bits = (16 * size) as CounterTraits['bits'];
   return {
-    codec: isScaled ? scaledCodec(raw, scale, offset) : isInteger ? refusingFractions(raw) : raw,
+    codec: isScaled ? scaledCodec(raw, scale, offset) : raw,
     type: isInteger && !isScaled ? wholeType(type, tag.counter ?? false) : 'double',
+    whole: isInteger && !isScaled,
     unit,
     range: tag.range ?? (isInteger || access !== 'read' ? capacityOf(type, tag) : undefined),
     step: isInteger && isScaled ? Math.abs(scale) : undefined,

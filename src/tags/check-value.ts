@@ -25,7 +25,7 @@ export function checkValue(tag: Tag, value: unknown): TagResult {
   }
   if (typeof value !== 'number') return refuse('a number', 'type');
   if (!Number.isFinite(value)) return refuse('a finite number', 'range');
-  if (tag.type !== 'double' && !Number.isInteger(value)) return refuse('a whole number', 'type');
+  if ((tag.type !== 'double' || tag.whole) && !Number.isInteger(value)) return refuse('a whole number', 'type');
   if (tag.range && !within(value, tag.range)) return refuse(`${tag.range.min} to ${tag.range.max}`, 'range');
   if (tag.excluded && within(value, tag.excluded)) {
     return refuse(`nothing from ${tag.excluded.min} to ${tag.excluded.max}`, 'range');

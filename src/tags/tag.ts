@@ -29,6 +29,8 @@ export interface Tag {
   readonly range?: Range;
   /** Values inside `range` that may not be written. */
   readonly excluded?: Range;
+  /** A double that takes no fraction, since it stands for an integer too wide for the other types. */
+  readonly whole?: boolean;
   /** Resolution of a scaled tag; a written number is rounded to it. */
   readonly step?: number;
 }

@@ -75,7 +75,7 @@ describe('a writable described tag', () => {
     expect(writable({ type: 'uint16', scale: 0.1 }).register.codec.encode(0.29)).toEqual([3]);
     expect(checkValue(writable({ type: 'uint16' }), 1.5).ok).toBe(false);
     for (const type of ['uint32', 'int64'])
-      expect(() => writable({ type }).register.codec.encode(1.5)).toThrow('whole');
+      expect(checkValue(writable({ type }), 1.5)).toMatchObject({ error: 'bad-value', fault: 'type' });
   });
 });
 

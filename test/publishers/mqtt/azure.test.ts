@@ -133,7 +133,7 @@ describe.skipIf(lacks('mosquitto', 'openssl'))('Azure IoT Hub', () => {
     const { rig, settings } = await setUp();
     const azure = { connectionString: `${CONNECTION}…` };
     await expect(rig.start({ ...settings, azure })).rejects.toThrow(
-      'mqtt.out.azure.connectionString has a SharedAccessKey that is not base64.',
+      /mqtt.out.azure.connectionString: has a SharedAccessKey that is not base64$/,
     );
   });
 });

@@ -1,20 +1,10 @@
-import { UsageError } from '../../../errors.js';
 import type { Format, FormatContext } from '../format.js';
 import { portOf } from '../transport.js';
-import { createFormat as createJson, prefixOf } from './json.js';
-
-const MOST_SLASHES = 7;
-/** As in `<prefix>/<device>/set/<tag>`. */
-const OWN_SLASHES = 3;
+import { createFormat as createJson } from './json.js';
 
 /** AWS IoT Core: the json format, within that broker's limits. */
 export function createFormat(context: FormatContext): Format {
   const { config, gatewayId } = context;
-  if (prefixOf(context).split('/').length - 1 + OWN_SLASHES > MOST_SLASHES) {
-    throw new UsageError(
-      `mqtt.${config.id}.prefix may have ${MOST_SLASHES - OWN_SLASHES} slashes at most, since AWS IoT Core allows ${MOST_SLASHES} in a topic.`,
-    );
-  }
   // Retaining needs a permission of its own, and AWS hangs up on a client that lacks it.
   const json = createJson(context, config.retain ?? false);
   return {

@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
+import { azureFields } from '../../../config/azure.js';
 import type { MqttConfig } from '../../../config/types.js';
-import { UsageError } from '../../../errors.js';
 import type { LiveDevice } from '../../../tags/live-device.js';
 import type { WriteError } from '../../../tags/write.js';
 import { refusal, type CommandId } from '../commands.js';
@@ -34,14 +34,10 @@ interface Identity {
   readonly key?: string;
 }
 
-function identityOf({ id, url, azure }: MqttConfig): Identity {
-  const pairs = (azure.connectionString ?? '').split(';').map((pair) => /^\s*(\w+)\s*=\s*(.*?)\s*$/s.exec(pair));
-  const fields = new Map(pairs.map((pair) => [pair?.[1], pair?.[2]]));
+function identityOf({ url, azure }: MqttConfig): Identity {
+  const fields = azureFields(azure.connectionString);
   const deviceId = fields.get('DeviceId') ?? azure.deviceId ?? '';
   const key = fields.get('SharedAccessKey');
-  if (key && !/^[A-Za-z0-9+/]+={0,2}$/.test(key)) {
-    throw new UsageError(`mqtt.${id}.azure.connectionString has a SharedAccessKey that is not base64.`);
-  }
   return { host: fields.get('HostName') ?? new URL(url).hostname, deviceId, key };
 }
 

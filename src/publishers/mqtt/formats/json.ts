@@ -8,7 +8,7 @@ import { DeviceTopics } from './json-state.js';
 const LARGEST_BATCH = 128 * 1024;
 const BATCH_ENVELOPE = '{"messages":}'.length;
 
-export const prefixOf = ({ config, gatewayId }: FormatContext): string => config.prefix ?? `pulsegate/${gatewayId}`;
+const prefixOf = ({ config, gatewayId }: FormatContext): string => config.prefix ?? `pulsegate/${gatewayId}`;
 
 async function answer(context: FormatContext, topic: string, payload: Buffer): Promise<void> {
   const prefix = prefixOf(context);

@@ -36,9 +36,9 @@ async function readCertificates(file: string): Promise<[X509Certificate, ...X509
 
 async function choose(list: TrustList, name: string): Promise<X509Certificate[]> {
   if (existsSync(name)) {
-    const [first, ...rest] = await readCertificates(name);
-    // A client's file may carry its issuers along. Acting on those would reach every client that they sign.
-    return first.ca ? [first, ...rest] : [first, ...rest.filter((each) => !each.ca)];
+    const all = await readCertificates(name);
+    // A certificate's file may carry its issuers along. Acting on those would reach every client that they sign.
+    return all.filter((each) => !all.some((other) => other.subject !== each.subject && other.checkIssued(each)));
   }
   const prefix = name.replace(/[:\s]/g, '').toLowerCase();
   if (!/^[0-9a-f]+$/.test(prefix) || prefix.length < SHORTEST_THUMBPRINT) {

@@ -1,5 +1,5 @@
 import { generateKeyPair, X509Certificate } from 'node:crypto';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import {
@@ -57,7 +57,9 @@ export async function makeIdentity(name = 'client', more = {}) {
 export function trust(dataDir, { chain, thumbprint }) {
   const folder = join(dataDir, 'opcua', 'trusted');
   mkdirSync(folder, { recursive: true });
-  writeFileSync(join(folder, `${thumbprint}.der`), chain[0].raw);
+  const file = join(folder, `${thumbprint}.der`);
+  // Written again, it would be empty for a moment while the gateway checks another connection.
+  if (!existsSync(file)) writeFileSync(file, chain[0].raw);
 }
 
 async function open(url, { security = 'signAndEncrypt', policy = 'Basic256Sha256', identity, trustIn, clientOptions }) {

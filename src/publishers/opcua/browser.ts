@@ -103,6 +103,7 @@ export class Browser {
     return devices.filter((device) => device !== undefined).map(deviceNode);
   }
 
+  /** To a type, or to the Objects folder. */
   private standardReference(target: number, type: number, isForward: boolean): ReferenceDescription {
     const node = this.standard.findNode(makeNodeId(target));
     return new ReferenceDescription({
@@ -112,7 +113,7 @@ export class Browser {
       browseName: node?.browseName,
       displayName: node?.displayName[0],
       nodeClass: node?.nodeClass,
-      typeDefinition: makeExpandedNodeId(target === ObjectIds.ObjectsFolder ? ObjectTypeIds.FolderType : 0),
+      typeDefinition: makeExpandedNodeId(node?.nodeClass === NodeClass.Object ? ObjectTypeIds.FolderType : 0),
     });
   }
 

@@ -1,4 +1,4 @@
-import { createPrivateKey, generateKeyPair, type KeyObject, X509Certificate } from 'node:crypto';
+import { createPrivateKey, generateKeyPair, type KeyObject, type webcrypto, X509Certificate } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
@@ -64,7 +64,7 @@ export async function loadUsersIdentity(files: NonNullable<OpcUaConfig['certific
 async function issue(key: KeyObject, gatewayId: string, names: readonly string[]): Promise<X509Certificate> {
   const { CertificatePurpose, createSelfSignedCertificate, pemToPrivateKey } = await import('node-opcua-crypto');
   const { cert } = await createSelfSignedCertificate({
-    privateKey: await pemToPrivateKey(pemOf(key)),
+    privateKey: (await pemToPrivateKey(pemOf(key))) as webcrypto.CryptoKey,
     subject: `/O=Pulsegate/CN=${applicationNameOf(gatewayId)}`,
     applicationUri: `urn:pulsegate:gateway:${encodeURIComponent(gatewayId)}`,
     dns: names.filter((name) => !isIP(name)),

@@ -73,6 +73,8 @@ function optionsOf(parts: StackParts, users: Users, doorkeeper: Doorkeeper): OPC
     endpoints: [{ host: config.host, port: config.port, securityModes: [], disableDiscovery: true }],
     // With more connections than sessions, an idle one can always be dropped for a newcomer.
     maxConnectionsPerEndpoint: sessions + 2 * PENDING_SESSIONS,
+    // Polling goes on while the standard's own nodes load.
+    nodesetLoaderOptions: { yieldEveryBytes: 32 * 1024 },
     serverInfo: {
       applicationUri: describeCertificate(identity.chain[0]).applicationUri,
       applicationName: { text: applicationNameOf(gatewayId), locale: 'en' },

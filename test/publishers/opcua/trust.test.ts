@@ -91,8 +91,9 @@ describe.skipIf(lacks('openssl'))('a CA', () => {
     await certs('revoke', direct.cert);
     await refused(direct.identity, 'is revoked');
     await works(indirect.identity);
-    await new TrustList(rig.dataDir).set(plant.identity.chain[0], 'revoked');
+    await certs('revoke', plant.cert);
     await refused(indirect.identity, 'is revoked');
+    await works((await issue(folder.path, 'later', { issuer: root })).identity);
   });
 
   it('is not what a trusted client is, nor one that only has its name', async () => {

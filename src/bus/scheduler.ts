@@ -115,12 +115,15 @@ export class Scheduler {
     // A probe that fits before the next poll takes nothing from it.
     const probeAt = idleFor > this.probeCost ? now : this.nextProbeAt;
     let wait = Infinity;
+    let probe: Errand | undefined;
     for (const errand of this.errands) {
       const at = errand.rationed ? Math.max(errand.at, probeAt) : errand.at;
-      if (at <= now) return errand;
-      wait = Math.min(wait, at - now);
+      // A module that has answered goes first, or its answer would be stale by the time the dead ones had timed out.
+      if (at > now) wait = Math.min(wait, at - now);
+      else if (!errand.rationed) return errand;
+      else probe ??= errand;
     }
-    return wait;
+    return probe ?? wait;
   }
 
   /** Whether the task has ended. */

@@ -36,11 +36,9 @@ export class DialLink extends Link {
     this.attempt = this.connect();
   }
 
+  /** However young the connection, it was not refused: the silence may be that of some modules behind it. */
   drop(reason: string): void {
-    if (!this.up) return;
-    const lasted = performance.now() - this.connectedAt >= SHORT_LIFE;
-    if (lasted) this.delay = FIRST_RETRY;
-    this.attempt = this.release(reason).then(() => (lasted ? this.connect() : this.retryLater(reason)));
+    this.redial(reason, false);
   }
 
   async close(): Promise<void> {
@@ -48,6 +46,12 @@ export class DialLink extends Link {
     clearTimeout(this.retry);
     await this.attempt;
     await this.release('closed');
+  }
+
+  private redial(reason: string, refused: boolean): void {
+    if (!this.up) return;
+    if (!refused) this.delay = FIRST_RETRY;
+    this.attempt = this.release(reason).then(() => (refused ? this.retryLater(reason) : this.connect()));
   }
 
   private async connect(): Promise<void> {
@@ -59,7 +63,7 @@ export class DialLink extends Link {
       connection = await this.dial({
         signal,
         data: (bytes) => isCurrent() && this.emit('data', bytes),
-        closed: (reason) => isCurrent() && this.drop(reason),
+        closed: (reason) => isCurrent() && this.redial(reason, performance.now() - this.connectedAt < SHORT_LIFE),
       });
     } catch (error) {
       return this.retryLater(messageOf(error));

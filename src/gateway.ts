@@ -31,7 +31,8 @@ export class Gateway implements Monitor {
   private readonly totals: Totals;
   private readonly fleet: Fleet;
   private readonly publishers: Publishers;
-  private totalsService: { stop(): Promise<void> } | undefined;
+  private totalsService: ReturnType<typeof serveTotals> | undefined;
+  private stopped = false;
 
   constructor(
     private readonly config: Config,
@@ -70,8 +71,8 @@ export class Gateway implements Monitor {
   }
 
   async start(): Promise<void> {
-    await this.fleet.apply(this.config);
-    this.totalsService = await serveTotals(this.totals, this.config.gateway.dataDir, this.log);
+    this.totalsService = serveTotals(this.totals, this.config.gateway.dataDir, this.log);
+    await Promise.all([this.totalsService, this.fleet.apply(this.config)]);
     // The first poll may bring a counter's event, which MQTT must hear. OPC UA may take long, and shows only the present.
     await this.publishers.apply({ ...this.config, opcua: undefined });
     this.fleet.open();
@@ -82,6 +83,7 @@ export class Gateway implements Monitor {
   async reload(config: Config): Promise<void> {
     const publishers = await this.publishers.apply(config);
     const { buses, devices } = await this.fleet.apply(config);
+    if (this.stopped) return;
     this.fleet.open();
     this.log.level = config.log.level;
     this.log.info({ buses, devices, publishers }, 'configuration reloaded');
@@ -89,9 +91,11 @@ export class Gateway implements Monitor {
     for (const key of fixed) this.log.warn(`gateway.${key} has changed, and needs a restart to take effect`);
   }
 
+  /** May come in the middle of a start or a reload, which then starts nothing more. */
   async stop(): Promise<void> {
+    this.stopped = true;
     try {
-      await Promise.all([this.totalsService?.stop(), this.fleet.stop()]);
+      await Promise.all([this.totalsService?.then((service) => service.stop()), this.fleet.stop()]);
       await this.publishers.stop();
     } finally {
       this.close();

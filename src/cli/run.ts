@@ -1,8 +1,5 @@
 import type { Command } from 'commander';
-import { destination, pino, stdTimeFunctions } from 'pino';
-import { loadConfig } from '../config/load.js';
 import { messageOf } from '../errors.js';
-import { Gateway } from '../gateway.js';
 import { startSystemdNotifier } from '../systemd.js';
 import { VERSION } from '../version.js';
 import { shutDown } from './daemon.js';
@@ -10,6 +7,13 @@ import { untilStopped } from './signals.js';
 
 async function run({ config: file }: { config: string }): Promise<void> {
   const stopRequested = untilStopped();
+  // Loading takes seconds on a small PC, and a signal that has no listener yet would kill the process.
+  process.on('SIGHUP', () => undefined);
+  const [{ destination, pino, stdTimeFunctions }, { loadConfig }, { Gateway }] = await Promise.all([
+    import('pino'),
+    import('../config/load.js'),
+    import('../gateway.js'),
+  ]);
   const config = loadConfig(file);
   // A log that cannot be written, on a full disk or to a closed pipe, must not end the counting.
   const output = destination({ sync: true, maxLength: 1 << 20 }).on('error', () => undefined);

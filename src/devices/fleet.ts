@@ -27,6 +27,7 @@ const comparable = ({ model, ...rest }: DeviceConfig) => ({ ...rest, model: [mod
 export class Fleet {
   private readonly buses = new Map<string, Bus>();
   private readonly devices = new Map<string, Device>();
+  private stopped = false;
 
   constructor(private readonly context: FleetContext) {}
 
@@ -56,6 +57,7 @@ export class Fleet {
 
     await Promise.all(oldDevices.map(([, device]) => device.stop()));
     await Promise.all(oldBuses.map(([, bus]) => bus.close()));
+    if (this.stopped) return { buses: [], devices: [] };
     for (const [id] of oldBuses) this.buses.delete(id);
     for (const [id] of oldDevices) {
       this.devices.delete(id);
@@ -96,6 +98,7 @@ export class Fleet {
   };
 
   async stop(): Promise<void> {
+    this.stopped = true;
     const devices = [...this.devices.values()].map((device) => device.stop());
     await Promise.all([...devices, ...[...this.buses.values()].map((bus) => bus.close())]);
   }

@@ -92,8 +92,8 @@ export class Publishers {
 
     const missing = [...recipes].filter(([key]) => !this.running.has(key));
     for (const [key, recipe] of missing) {
-      const made = await recipe.make();
-      if (this.stopped) break;
+      const made = !this.stopped && (await recipe.make());
+      if (!made || this.stopped) break;
       this.running.set(key, { ...made, recipe });
       try {
         await made.publisher.start();

@@ -65,7 +65,8 @@ function valuesLine(store: TagStore): string {
 }
 
 async function demo(options: { mqttPort?: number; opcuaPort?: number; httpPort?: number }): Promise<void> {
-  const stopRequested = untilStopped();
+  // SIGHUP is its terminal being closed.
+  const stopRequested = Promise.race([untilStopped(), once(process, 'SIGHUP')]);
   const undo: (() => unknown)[] = [];
   try {
     const broker = await Aedes.createBroker();
@@ -79,14 +80,16 @@ async function demo(options: { mqttPort?: number; opcuaPort?: number; httpPort?:
     const plant = await startPlant();
     undo.push(() => plant.stop());
     const folder = mkdtempSync(join(tmpdir(), 'pulsegate-demo-'));
-    undo.push(() => rmSync(folder, { recursive: true, force: true }));
+    // At the very end, which a stop that takes too long also reaches.
+    process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
 
     // With an empty environment, so that no override can take the demo off loopback or into a real data folder.
     const config = parseConfig(plant.configuration(ports), join(folder, 'demo.yaml'), {});
     const log = pino({ level: 'error' }, { write: (line) => console.log(plainLine(line)) });
     const gateway = new Gateway(config, log);
     undo.push(() => shutDown(gateway, log));
-    await gateway.start();
+    const stoppedEarly = await Promise.race([gateway.start(), stopRequested]);
+    if (stoppedEarly) return;
     console.log(welcome(ports));
     const timer = setInterval(() => console.log(valuesLine(gateway.store)), SHOW_EVERY);
     undo.push(() => clearInterval(timer));

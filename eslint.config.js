@@ -9,6 +9,8 @@ const forbiddenImports = {
   bus: ['tags', 'mappers', 'devices', 'publishers', 'storage', 'config', 'simulator', 'cli'],
   mappers: ['bus', 'devices', 'publishers', 'storage', 'config', 'simulator', 'cli'],
   storage: ['bus', 'mappers', 'devices', 'publishers', 'config', 'simulator', 'cli'],
+  commissioning: ['publishers', 'storage', 'simulator', 'cli'],
+  config: ['devices', 'publishers', 'storage', 'simulator', 'cli'],
   devices: ['publishers', 'simulator', 'cli'],
   publishers: ['bus', 'mappers', 'devices', 'simulator', 'cli'],
   // The simulator is a second opinion on the register maps, so it shares nothing with them.
@@ -32,7 +34,11 @@ export default defineConfig(
     rules: {
       'no-restricted-imports': [
         'error',
-        { patterns: [{ regex: `^(\\.\\./)+(${others.join('|')})/`, message: `See docs/architecture.md.` }] },
+        {
+          patterns: [
+            { regex: `^(\\.\\./)+(${[...others, 'commissioning'].join('|')})/`, message: `See docs/architecture.md.` },
+          ],
+        },
       ],
     },
   })),

@@ -21,8 +21,8 @@ const SHORTEST_THUMBPRINT = 8;
 async function locate({ config, dataDir }: Options): Promise<{ dataDir: string; ownFile?: string }> {
   if (dataDir) return { dataDir: resolve(dataDir) };
   if (!config) throw new UsageError('Name the gateway with --config FILE or --data-dir DIR.');
-  const { loadConfig } = await import('../config/load.js');
-  const { gateway, opcua } = loadConfig(config);
+  const { loadWithoutLogins } = await import('../config/load.js');
+  const { gateway, opcua } = loadWithoutLogins(config);
   return { dataDir: gateway.dataDir, ownFile: opcua?.certificate?.cert };
 }
 

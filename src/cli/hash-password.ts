@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import type { Command } from 'commander';
 import { UsageError } from '../errors.js';
-import { hashPassword } from '../publishers/opcua/password.js';
+import { hashPassword } from '../config/password.js';
 
 const LONGEST = 1024;
 

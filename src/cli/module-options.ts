@@ -45,7 +45,7 @@ export function addModuleOptions(command: Command): Command {
 
 async function configuredTarget({ config: file, device: id, timeout }: ModuleOptions): Promise<Target> {
   if (file === undefined || id === undefined) throw new UsageError('--config FILE and --device ID go together.');
-  const { buses, devices } = (await import('../config/load.js')).loadConfig(file);
+  const { buses, devices } = (await import('../config/load.js')).loadWithoutLogins(file);
   const device = devices.find((each) => each.id === id.normalize());
   const bus = buses.find((each) => each.id === device?.bus);
   if (!device || !bus) {

@@ -93,8 +93,8 @@ async function simulate(options: Options): Promise<void> {
 
 async function serve(rig: Rig, options: Options): Promise<string[]> {
   if (options.config !== undefined) {
-    const { loadConfig } = await import('../config/load.js');
-    return serveConfig(rig, loadConfig(options.config));
+    const { loadWithoutLogins } = await import('../config/load.js');
+    return serveConfig(rig, loadWithoutLogins(options.config));
   }
   return serveChoices(rig, options).catch((error: unknown) => {
     // A module refuses options that it cannot have, such as parity on a WJ63.

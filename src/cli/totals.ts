@@ -22,8 +22,8 @@ interface Options {
 async function findDataDir({ config, dataDir }: Options): Promise<string> {
   if (dataDir) return resolve(dataDir);
   if (!config) throw new UsageError('Give --config FILE, or the data folder with --data-dir.');
-  const { loadConfig } = await import('../config/load.js');
-  return loadConfig(config).gateway.dataDir;
+  const { loadWithoutLogins } = await import('../config/load.js');
+  return loadWithoutLogins(config).gateway.dataDir;
 }
 
 function requireDatabase(dataDir: string): void {

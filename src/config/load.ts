@@ -33,22 +33,36 @@ function build(draft: DraftOf<typeof configSchema>, root: Item): Config {
   return config;
 }
 
-/** `path` names the text in errors, and relative paths start from its folder. Throws a ConfigError. */
-export function parseConfig(text: string, path: string, env: Environment = process.env): Config {
+function parse(text: string, path: string, env: Environment, matters: (problem: Problem) => boolean): Config {
   const loading: Loading = { env, problems: [] };
   const { root, sound } = new Source(text, path, loading);
   const draft = root && read(configSchema, root);
   const config = root && draft && sound ? build(draft, root) : undefined;
-  if (!config || loading.problems.length > 0) throw new ConfigError(loading.problems);
+  const problems = loading.problems.filter(matters);
+  if (!config || problems.length > 0) throw new ConfigError(problems);
   return config;
 }
 
-/** Throws a ConfigError that lists every mistake. */
-export function loadConfig(path: string, env: Environment = process.env): Config {
+function textOf(path: string): string {
   try {
-    return parseConfig(readText(path), path, env);
+    return readText(path);
   } catch (error) {
     if (!(error instanceof FileError)) throw error;
     throw new ConfigError([{ file: path, ...error.position, key: '', message: `the file ${error.message}` }]);
   }
+}
+
+/** `path` names the text in errors, and relative paths start from its folder. Throws a ConfigError. */
+export function parseConfig(text: string, path: string, env: Environment = process.env): Config {
+  return parse(text, path, env, () => true);
+}
+
+/** Throws a ConfigError that lists every mistake. */
+export function loadConfig(path: string, env: Environment = process.env): Config {
+  return parseConfig(textOf(path), path, env);
+}
+
+/** For commands that log in nowhere: an operator's shell seldom has the daemon's secrets, and need not have them. */
+export function loadWithoutLogins(path: string): Omit<Config, 'mqtt'> {
+  return parse(textOf(path), path, process.env, ({ key }) => !/^(mqtt|opcua\.users)\./.test(key));
 }

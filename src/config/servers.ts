@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isPasswordHash } from './password.js';
 import { overridable, withOverrides } from './overridable.js';
 import { entriesOf, type DraftOf } from './read.js';
 import { pemFiles, readSecret, secret, secretItem } from './secrets.js';
@@ -58,7 +59,7 @@ function buildUser(name: string, draft: DraftOf<typeof userSchema>, item: Item):
   }
   const key = hashItem.present ? 'passwordHash' : 'password';
   const credential = readSecret(draft, item, key);
-  if (hashItem.present && credential !== undefined && !/^scrypt(:[\w-]+){5}$/.test(credential)) {
+  if (hashItem.present && credential !== undefined && !isPasswordHash(credential)) {
     hashItem.report('is not a hash; make one with pulsegate hash-password');
   }
   return { name, role: draft.role, [key]: credential } as OpcUaUser;

@@ -4,7 +4,7 @@ import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { certsCommand } from '../../src/publishers/opcua/certificates.js';
 import { hostNamesOf } from '../../src/publishers/opcua/host-names.js';
 import { loadGeneratedIdentity } from '../../src/publishers/opcua/identity.js';
-import { matchesHash } from '../../src/publishers/opcua/password.js';
+import { matchesHash } from '../../src/config/password.js';
 import { TrustList } from '../../src/publishers/opcua/trust-list.js';
 import { BIN, pulsegate } from '../support/cli.js';
 import { recordingLog } from '../support/log.js';

@@ -98,6 +98,7 @@ describe('the OPC UA server', () => {
     [{ anonymous: 'none' }, 'anonymous', 'nobody could connect'],
     [{ users: { a: { role: 'write' } } }, 'users.a.password', 'is missing'],
     [{ users: { a: { password: 'p', passwordHash: 'scrypt:1:1:1:a:a' } } }, 'users.a.passwordHash', 'keep one'],
+    [{ users: { a: { passwordHash: 'scrypt:16384:8:5:cut:short' } } }, 'users.a.passwordHash', 'hash-password'],
     [{ users: { a: { passwordHash: 'plain' } } }, 'users.a.passwordHash', 'pulsegate hash-password'],
     [{ certificate: { cert: 'a.pem' } }, 'certificate.key', 'is missing'],
     [{ port: 65536 }, 'port', 'from 1 to 65535'],

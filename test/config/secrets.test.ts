@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
-import { maskedConfig } from '../../src/config/load.js';
-import { hashPassword } from '../../src/publishers/opcua/password.js';
+import { loadConfig, loadWithoutLogins, maskedConfig } from '../../src/config/load.js';
+import { hashPassword } from '../../src/config/password.js';
 import { makeFolder } from '../support/scratch.js';
 import { expectMistake, load, refusal, siteWith } from './support.js';
 
@@ -109,4 +109,17 @@ describe('a secret', () => {
     expect(masked.devices[0].model).toBe('WJ165');
     expect(a.password).toBe(' hunter2 b ');
   });
+});
+
+it('lets a command that logs in nowhere do without the secrets, but not without the rest', () => {
+  const site = (model) => `
+buses: { line: { type: serial, path: /dev/ttyUSB0 } }
+devices: { a: { model: ${model}, bus: line } }
+mqtt: { out: { url: "mqtt://broker.example", username: a, passwordFile: absent } }
+opcua: { users: { hmi: { password: "\${PULSEGATE_TEST_UNSET}" } } }`;
+  writeFileSync(path, site('WJ63'));
+  expect(() => loadConfig(path)).toThrow(/PULSEGATE_TEST_UNSET/);
+  expect(loadWithoutLogins(path).devices).toMatchObject([{ id: 'a' }]);
+  writeFileSync(path, site('WJ64'));
+  expect(() => loadWithoutLogins(path)).toThrow(/devices.a.model/);
 });

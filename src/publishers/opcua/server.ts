@@ -2,14 +2,13 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { OpcUaConfig } from '../../config/types.js';
-import { codeOf, messageOf, UsageError } from '../../errors.js';
+import { codeOf, messageOf } from '../../errors.js';
 import type { OpcUaHealth } from '../../tags/health.js';
 import type { Writer } from '../../tags/write.js';
 import type { Publisher, PublisherContext } from '../publisher.js';
 import { type HostNames, hostNamesOf } from './host-names.js';
 import { concernsAbout, DAY, type Identity, loadGeneratedIdentity, loadUsersIdentity } from './identity.js';
 import { captureLibraryLog } from './library-log.js';
-import { isPasswordHash } from './password.js';
 import { Site } from './site.js';
 import type { Stack } from './stack.js';
 import { TrustList } from './trust-list.js';
@@ -46,10 +45,6 @@ export class OpcUaServer implements Publisher {
 
   /** Resolves after the first attempt to listen; one that failed is repeated until `stop`. */
   async start(): Promise<void> {
-    const faulty = this.config.users.find(({ passwordHash }) => passwordHash && !isPasswordHash(passwordHash));
-    if (faulty) {
-      throw new UsageError(`The passwordHash of the OPC UA user ${faulty.name} is not from pulsegate hash-password.`);
-    }
     const identity = this.config.certificate && (await loadUsersIdentity(this.config.certificate));
     captureLibraryLog(this.context.log);
     await new Promise<void>((attempted) => {

@@ -1,7 +1,7 @@
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import { type ISessionContext, UserNameIdentityToken } from 'node-opcua';
 import type { OpcUaConfig, OpcUaUser } from '../../config/types.js';
-import { matchesHash } from './password.js';
+import { matchesHash } from '../../config/password.js';
 
 export interface Caller {
   readonly name: string;

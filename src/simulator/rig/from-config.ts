@@ -7,7 +7,7 @@ import { lineFor, serveBus } from './buses.js';
 import type { Bus, Rig } from './rig.js';
 
 /** Serves a configuration's devices, and returns what to tell the user. */
-export async function serveConfig(rig: Rig, config: Config): Promise<string[]> {
+export async function serveConfig(rig: Rig, config: Pick<Config, 'buses' | 'devices'>): Promise<string[]> {
   const notes: string[] = [];
   const failures: { bus: string; error: unknown }[] = [];
   for (const bus of config.buses) {

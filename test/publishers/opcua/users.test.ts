@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, it } from 'vitest';
-import { hashPassword } from '../../../src/publishers/opcua/password.js';
+import { hashPassword } from '../../../src/config/password.js';
 import { endpointsOf, ua } from '../../support/opcua.js';
 import { until } from '../../support/wait.js';
 import { makeRig, startRig } from './rig.js';
@@ -70,11 +70,6 @@ describe('users', () => {
     await refused('plc', 'mistaken');
     expect(rig.said(/127.0.0.1: wrong password for user plc/)).toHaveLength(1);
     expect(JSON.stringify(rig.lines)).not.toMatch(/mistaken|größer|scrypt/);
-  });
-
-  it('refuses to start with a hash that it cannot check', async () => {
-    rig = await makeRig({ users: [{ name: 'plc', role: 'read', passwordHash: '$2b$10$abc' }] });
-    await expect(rig.server.start()).rejects.toThrow(/plc is not from pulsegate hash-password/);
   });
 
   it('keeps the last seat free for the right password while others retry a wrong one', async () => {

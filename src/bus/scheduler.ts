@@ -9,7 +9,9 @@ export interface Errand {
 
 /** Writes may hold the line this long on end; after that polling gets a third of it. */
 const WRITE_BURST = 250;
-const PROBE_SHARE = 0.035;
+const PROBE_SHARE = 0.03;
+/** However long a timeout is, a lone module that returns must be found within ten seconds. */
+const LONGEST_PROBE_PAUSE = 8000;
 
 /** Owns a bus's line, and gives it to one step at a time: writes, then errands, then the timetable. */
 export class Scheduler {
@@ -107,7 +109,7 @@ export class Scheduler {
     if (this.errands.delete(errand) && !done) this.errands.add(Object.assign(errand, { rationed: false }));
     if (!done || !errand.rationed) return;
     this.probeCost = performance.now() - start;
-    this.nextProbeAt = start + this.probeCost / PROBE_SHARE;
+    this.nextProbeAt = start + Math.min(this.probeCost / PROBE_SHARE, this.probeCost + LONGEST_PROBE_PAUSE);
   }
 
   /** The errand to give a step to, or else the milliseconds until there is one. */

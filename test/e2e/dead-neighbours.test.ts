@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { buildRig, pass, SERIAL, useVirtualClock } from '../devices/rig.js';
+import { buildRig, NETWORK, pass, passUntil, SERIAL, startRig, useVirtualClock } from '../devices/rig.js';
 
 // With the built daemon, these would be minutes of timeouts.
 useVirtualClock();
@@ -23,4 +23,15 @@ it.each([
   expect(counts.length).toBeGreaterThan(10);
   expect(counts.filter(({ quality }) => quality !== 'good')).toEqual([]);
   expect(rig.said(/bus is down/)).toEqual([]);
+});
+
+it.each([CONVERTER, NETWORK])('finds a module within 10 s beside a busy one on $type', async (bus) => {
+  const rig = await startRig({ busy: { model: 'WJ63', interval: '200ms' }, m: { model: 'WJ157' } }, { bus });
+  for (const away of [0, 2000, 4000, 6000, 8000]) {
+    rig.modules.m.powerOff();
+    await passUntil(() => rig.state('m') === 'offline');
+    await pass(10_000 + away);
+    rig.modules.m.powerOn();
+    expect(await rig.online('m')).toBeLessThan(10_000);
+  }
 });

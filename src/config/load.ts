@@ -4,7 +4,7 @@ import { FileError, readText } from './files.js';
 import { buildModels } from './models.js';
 import { buildMqtt } from './mqtt.js';
 import { gatewayOf, withOverrides } from './overridable.js';
-import { ConfigError } from './problems.js';
+import { ConfigError, type Problem } from './problems.js';
 import { read, type DraftOf } from './read.js';
 import { configSchema } from './schema.js';
 import { buildOpcUa, checkListeners } from './servers.js';

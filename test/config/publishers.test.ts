@@ -97,7 +97,11 @@ describe('the OPC UA server', () => {
     [{ security: ['sign', 'sign-and-encrypt'] }, 'security', 'did you mean signAndEncrypt?'],
     [{ anonymous: 'none' }, 'anonymous', 'nobody could connect'],
     [{ users: { a: { role: 'write' } } }, 'users.a.password', 'is missing'],
-    [{ users: { a: { password: 'p', passwordHash: 'scrypt:1:1:1:a:a' } } }, 'users.a.passwordHash', 'keep one'],
+    [
+      { users: { a: { password: 'p', passwordHash: `scrypt:16384:8:5:${'a'.repeat(22)}:${'a'.repeat(43)}` } } },
+      'users.a.passwordHash',
+      'keep one',
+    ],
     [{ users: { a: { passwordHash: 'scrypt:16384:8:5:cut:short' } } }, 'users.a.passwordHash', 'hash-password'],
     [{ users: { a: { passwordHash: 'plain' } } }, 'users.a.passwordHash', 'pulsegate hash-password'],
     [{ certificate: { cert: 'a.pem' } }, 'certificate.key', 'is missing'],

@@ -45,6 +45,11 @@ export class DurableOutbox implements Outbox {
     return this.fresh.length > 0;
   }
 
+  /** When the oldest entry that no commit has taken was appended. */
+  get freshSince(): number {
+    return this.fresh.at(0)?.born ?? Infinity;
+  }
+
   /** Whether the stored part needs a commit, new entries aside. */
   get dirty(): boolean {
     return this.backlog?.dirty === true || (this.limitsChanged && this.hasBacklog);

@@ -30,10 +30,12 @@ class FolderStorage implements Storage {
   private readonly disk: Disk;
   private readonly trouble: Trouble;
   private readonly timer: NodeJS.Timeout;
+  private putOff: NodeJS.Timeout | undefined;
   private readonly openedAt = performance.now();
   private touchedAt = this.openedAt;
   /** Set from a failure until the next attempt to connect has worked. */
   private retryAt: number | undefined;
+  private forcedAt = -Infinity;
   private commits = 0;
   private securing = false;
   private closed = false;
@@ -85,15 +87,15 @@ class FolderStorage implements Storage {
   }
 
   commitNow(): boolean {
-    if (this.closed) return false;
-    try {
-      if (this.retryAt !== undefined) this.connect(0);
-      this.commit();
-      return true;
-    } catch (error) {
-      this.failed(error);
-      return false;
-    }
+    this.forcedAt = performance.now();
+    return this.tryCommit();
+  }
+
+  secureNow(): void {
+    this.handToKernel();
+    // A stream of these rides on the regular commits; one of its own each second would double them.
+    if (performance.now() - this.forcedAt >= COMMIT_INTERVAL) this.commitNow();
+    else this.forcedAt = performance.now();
   }
 
   health(): StorageHealth {
@@ -109,6 +111,7 @@ class FolderStorage implements Storage {
     }
     for (const outbox of this.outboxes.values()) outbox.reportDrops(true);
     clearInterval(this.timer);
+    clearTimeout(this.putOff);
     this.closed = true;
     this.disk.close();
   }
@@ -119,7 +122,29 @@ class FolderStorage implements Storage {
       if (outbox.claimed || now - this.openedAt >= CLAIM_TIME) outbox.trim();
       outbox.reportDrops(false);
     }
-    if (now >= (this.retryAt ?? now)) this.commitNow();
+    // A heartbeat that is on its way to the broker just now is no reason to write, so it gets its full second.
+    const wait = Math.min(...[...this.outboxes.values()].map((outbox) => outbox.freshSince)) + COMMIT_INTERVAL - now;
+    clearTimeout(this.putOff);
+    if (wait >= 1 && wait < Infinity && !this.isDirty()) this.putOff = setTimeout(() => this.tick(), wait).unref();
+    else if (now >= (this.retryAt ?? now)) this.tryCommit();
+  }
+
+  /** Whether a commit is needed, new outbox entries aside. */
+  private isDirty(): boolean {
+    // Only a commit proves that the disk works again.
+    return this.retryAt !== undefined || [...this.areas.values(), ...this.outboxes.values()].some(({ dirty }) => dirty);
+  }
+
+  private tryCommit(): boolean {
+    if (this.closed) return false;
+    try {
+      if (this.retryAt !== undefined) this.connect(0);
+      this.commit();
+      return true;
+    } catch (error) {
+      this.failed(error);
+      return false;
+    }
   }
 
   private connect(patience: number): void {
@@ -140,10 +165,8 @@ class FolderStorage implements Storage {
     const outboxes = [...this.outboxes.values()];
     const room = { bytes: this.hasFresh() ? roomForBacklog(this.disk.db(), this.dataDir) : 0 };
     const needed =
-      // Only a commit proves that the disk works again.
-      this.retryAt !== undefined ||
-      areas.some((area) => area.dirty) ||
-      outboxes.some((outbox) => outbox.dirty || outbox.fitsIn(room) || (outbox.hasBacklog && this.disk.clock.stepped));
+      this.isDirty() ||
+      outboxes.some((outbox) => outbox.fitsIn(room) || (outbox.hasBacklog && this.disk.clock.stepped));
     if (needed) this.write(areas, outboxes, room);
     this.retryAt = undefined;
     if (this.hasFresh()) this.trouble.raise('the disk is too full for the outboxes, though totals are still saved');
@@ -168,6 +191,7 @@ class FolderStorage implements Storage {
     );
     this.commits++;
     this.timer.refresh();
+    clearTimeout(this.putOff);
   }
 
   private failed(error: unknown): void {
@@ -201,9 +225,13 @@ class FolderStorage implements Storage {
     this.securing = true;
     process.nextTick(() => {
       this.securing = false;
-      const rows: RecordRow[] = [];
-      for (const area of this.areas.values()) area.takeSecured(rows);
-      if (rows.length > 0) this.disk.secure(rows);
+      this.handToKernel();
     });
+  }
+
+  private handToKernel(): void {
+    const rows: RecordRow[] = [];
+    for (const area of this.areas.values()) area.takeSecured(rows);
+    if (rows.length > 0) this.disk.secure(rows);
   }
 }

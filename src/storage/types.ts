@@ -55,6 +55,8 @@ export interface Storage {
   outbox(destination: string, limits: OutboxLimits): Outbox;
   /** Commits before it returns, for what must be on disk before the next step. False when the disk refuses. */
   commitNow(): boolean;
+  /** What was `secure`d outlives kill -9 once this returns. It commits too, unless one was asked for in the last second. */
+  secureNow(): void;
   health(): StorageHealth;
   /** Commits, and frees the folder. */
   close(): void;

@@ -32,6 +32,17 @@ test('records and all outboxes share one commit a second', () => {
   expect(storage.health()).toEqual({ up: true, commits: 5 });
 });
 
+test('a stream of resets costs about one commit a second, and a lone one is committed at once', () => {
+  const storage = dataFolder().open();
+  for (let step = 0; step < 500; step++) {
+    storage.records('area').secure('key', step);
+    storage.secureNow();
+    if (step === 0) expect(storage.health().commits).toBe(1);
+    vi.advanceTimersByTime(20);
+  }
+  expect(storage.health().commits).toBeLessThanOrEqual(11);
+});
+
 test('nothing is written while nothing changes, even with a backlog', () => {
   const folder = dataFolder();
   const storage = folder.open();
@@ -61,6 +72,23 @@ test('an entry acknowledged before the commit never reaches the disk', () => {
   vi.advanceTimersByTime(1000);
   const disk = Buffer.concat(folder.files().map(folder.read));
   expect([disk.includes('delivered'), disk.includes('still-waiting')]).toEqual([false, true]);
+});
+
+test('a heartbeat in flight when a commit is due is written only once it has waited a second', () => {
+  const storage = dataFolder().open();
+  const outbox = storage.outbox('up', ROOMY);
+  vi.advanceTimersByTime(990);
+  for (let beat = 0; beat < 5; beat++) {
+    const id = outbox.append(beat, 'heartbeat');
+    vi.advanceTimersByTime(50);
+    outbox.acknowledge(id);
+    vi.advanceTimersByTime(1950);
+  }
+  outbox.append(5, 'unanswered');
+  vi.advanceTimersByTime(999);
+  expect(storage.health().commits).toBe(0);
+  vi.advanceTimersByTime(1);
+  expect(storage.health().commits).toBe(1);
 });
 
 test('a touched record is saved on closing', () => {

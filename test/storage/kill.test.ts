@@ -42,6 +42,20 @@ test('no total is taken back by kill -9 before its commit, even if the module lo
   expect(counter.observe(3, Date.now(), 0).total).toBe(5903);
 });
 
+test('what was secured outlives kill -9 in the same tick, with no commit of its own', async () => {
+  const folder = dataFolder();
+  const killed = launchWithStorage(
+    folder.path,
+    `for (const value of ['first', 'second']) {
+       storage.records('area').secure('key', value);
+       storage.secureNow();
+     }
+     process.kill(process.pid, 'SIGKILL');`,
+  );
+  expect(await killed.exited).toBe('SIGKILL');
+  expect(folder.open().records('area').get('key')).toBe('second');
+});
+
 test('recent values that a power loss left from before a commit are not replayed over it', async () => {
   const folder = dataFolder();
   const storage = folder.open();

@@ -33,6 +33,8 @@ const PEAK_MARGIN = 4;
 const SURE_WRAP_SECONDS = 60;
 /** An encoder that comes to 0 from fewer counts than this has simply moved there. */
 const LEAST_ENCODER_RESET = 100;
+/** The same, where it may have lost power and reads exactly 0. */
+const LEAST_ENCODER_LOSS = 10;
 
 const travel = (rate: number, { seconds }: Step) => (rate === 0 ? 0 : rate * (seconds + JITTER_SECONDS));
 
@@ -98,10 +100,11 @@ function isWrap(distance: number, step: Step, traits: CounterTraits): boolean {
 /** Whether a lower count is an older saved one, and not a fresh one counted up from 0. */
 function isRollback(step: Step, traits: CounterTraits): boolean {
   const { from, to, peakUp, interrupted } = step;
-  const slightly = from - to <= from / 4;
+  // With or without an interruption, since a module can restart between two polls.
+  if (from - to <= from / 4) return true;
   const tooFastFromZero =
     to > reachOf(step, traits) || ((peakUp > 0 || traits.topRate === undefined) && to > usualOf(step, peakUp));
-  return interrupted ? slightly || (tooFastFromZero && to >= from / 2) : slightly && tooFastFromZero;
+  return interrupted && tooFastFromZero && to >= from / 2;
 }
 
 function judgeEncoder(step: Step, traits: CounterTraits): Verdict {
@@ -122,9 +125,12 @@ function judgeEncoder(step: Step, traits: CounterTraits): Verdict {
 
 /** Whether a move that the top rate allows, and that left this `share` of the count, was a restart from 0 instead. */
 function isEncoderReset(step: Step, move: number, share: number): boolean {
-  if (share > 1 / 8 || Math.abs(move) < LEAST_ENCODER_RESET) return false;
+  const least = step.interrupted && step.to === 0 ? LEAST_ENCODER_LOSS : LEAST_ENCODER_RESET;
+  if (share > 1 / 8 || Math.abs(move) < least) return false;
   const atZero = share <= 1 / 100;
-  if (step.interrupted) return atZero || Math.abs(move) > usualOf(step, move > 0 ? step.peakUp : step.peakDown);
+  const unusualThatWay = Math.abs(move) > usualOf(step, move > 0 ? step.peakUp : step.peakDown);
+  if (step.interrupted) return atZero || unusualThatWay;
+  if (step.to === 0) return unusualThatWay;
   const usual = usualOf(step, Math.max(step.peakUp, step.peakDown));
   return Math.abs(move) > usual && (atZero || Math.abs(move) * share <= usual);
 }

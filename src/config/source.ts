@@ -1,5 +1,6 @@
 import { dirname, resolve } from 'node:path';
-import { isScalar, LineCounter, parseAllDocuments } from 'yaml';
+import { isScalar, LineCounter } from 'yaml';
+import { parseDocuments, Unreadable } from './documents.js';
 import { FileError, MAX_FILE_SIZE, TOO_LARGE } from './files.js';
 import type { Problem } from './problems.js';
 import { syntaxMistakes } from './syntax.js';
@@ -53,11 +54,18 @@ export class Source {
       this.loading.problems.push({ file: this.file, key: '', message: TOO_LARGE });
       return undefined;
     }
-    const text = content.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n');
-    // The failsafe schema leaves every value as text, so that a password 0123 or an id `no` stays what was typed.
-    const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter: this.lines } as const;
-    const documents = parseAllDocuments(text, options);
+    try {
+      return this.treeOf(content.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n'));
+    } catch (error) {
+      if (error instanceof RunawayAliases) this.report(error.offset, [], error.message);
+      else if (error instanceof Unreadable) this.report(0, [], error.message);
+      else throw error;
+      return undefined;
+    }
+  }
 
+  private treeOf(text: string): Node | undefined {
+    const { documents, whole } = parseDocuments(text, this.lines);
     const mistakes = syntaxMistakes(documents, text);
     let previousLine = -Infinity;
     for (const { offset, message } of mistakes) {
@@ -65,20 +73,14 @@ export class Source {
       if (this.lineAt(offset) > previousLine + 1) this.report(offset, [], message);
       previousLine = this.lineAt(offset);
     }
+    if (!whole) return undefined;
     if (mistakes[0]) this.firstBadLine = this.lineAt(mistakes[0].astray ?? mistakes[0].offset);
 
     const [first, second] = documents.flatMap(({ contents }) =>
       !contents || (isScalar(contents) && !contents.source) ? [] : [contents],
     );
     if (second) this.report(second.range[0], [], 'a second document starts here; remove the --- above it');
-    try {
-      return first ? buildTree(first, this.report.bind(this)) : { offset: 0, value: null, size: 0 };
-    } catch (error) {
-      if (error instanceof RunawayAliases) this.report(error.offset, [], error.message);
-      else if (error instanceof RangeError) this.report(0, [], 'is nested too deeply');
-      else throw error;
-      return undefined;
-    }
+    return first ? buildTree(first, this.report.bind(this)) : { offset: 0, value: null, size: 0 };
   }
 }
 

@@ -13,7 +13,6 @@ const MESSAGES: Partial<Record<ErrorCode, string>> = {
   BAD_DQ_ESCAPE: 'a backslash in double quotes starts an escape; use single quotes',
   BAD_SCALAR_START: 'a value starts with a character that YAML reserves; put it in quotes',
   MISSING_CHAR: `a colon, comma, space or closing bracket is missing; ${INDENTATION}`,
-  RESOURCE_EXHAUSTION: 'is nested too deeply',
 };
 
 /** Slips that the parser only notices by their effects. */
@@ -69,7 +68,7 @@ function explain({ code, pos: [offset], message }: YAMLError, document: Document
 }
 
 /** More than this many are the echoes of the first few, or the file is not YAML at all. */
-const MAX_MISTAKES = 50;
+export const MAX_MISTAKES = 50;
 
 export function syntaxMistakes(documents: readonly Document[], text: string): SyntaxMistake[] {
   const mistakes = documents.flatMap((document) =>

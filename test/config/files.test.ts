@@ -45,6 +45,22 @@ describe('a file', () => {
     expect(refusal(() => loadSaved(Buffer.from([80, 75, 3, 4, 0, 0]))).message).toContain('is not text');
   });
 
+  it.each([']', '[', 'a: ', '{"level":30}\n', '- a\n', 'a: b\n', '---\n'])(
+    'of nothing but %j is refused by its start',
+    (junk) => {
+      const { problems } = refusal(() => load(junk.repeat(4e6 / junk.length)));
+      expect(problems[0].line).toBeLessThanOrEqual(2);
+    },
+  );
+
+  it('that is long is read to its end, whatever its start breaks off in', () => {
+    const notes = Array.from({ length: 3000 }, (_, index) => ({ note: [`a "b": [${index}`] }));
+    for (const indent of [0, 2]) {
+      const text = JSON.stringify({ 'x-notes': notes, buses: {}, devices: {}, log: { level: 'loud' } }, null, indent);
+      expect(refusal(() => load(text)).problems.map(({ key }) => key)).toContain('log.level');
+    }
+  });
+
   it('over 10 MB is refused', () => {
     const large = TEXT + '#'.repeat(10 * 2 ** 20);
     expect(refusal(() => loadSaved(large)).message).toContain('limit of 10 MB');

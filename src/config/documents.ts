@@ -1,0 +1,44 @@
+import { Composer, isMap, isScalar, isSeq, Lexer, Parser, type CST, type Document, type LineCounter } from 'yaml';
+import { MAX_MISTAKES } from './syntax.js';
+
+/** Far short of the depth at which the parser runs out of stack, which can end the process. */
+const MAX_DEPTH = 100;
+/** Junk is slow to parse, so this much of a long file is tried before the rest. */
+const SAMPLE_LENGTH = 2 ** 14;
+/** Many times what a configuration or a model has, apart from the user's own `x-` keys. */
+const MAX_TOP_KEYS = 100;
+
+/** Its message continues a sentence that starts with the file's name. */
+export class Unreadable extends Error {}
+
+function* tokensOf(text: string, lines?: LineCounter): Generator<CST.Token> {
+  const parser = new Parser(lines?.addNewLine);
+  for (const lexeme of new Lexer().lex(text)) {
+    yield* parser.next(lexeme);
+    if (parser.stack.length > MAX_DEPTH) throw new Unreadable('is nested too deeply');
+  }
+  yield* parser.end();
+}
+
+function compose(text: string, lines?: LineCounter): Document.Parsed[] {
+  // The failsafe schema leaves every value as text, so that a password 0123 or an id `no` stays what was typed.
+  return [...new Composer({ schema: 'failsafe', uniqueKeys: false }).compose(tokensOf(text, lines))];
+}
+
+function isOtherData({ contents }: Document.Parsed): boolean {
+  if (!isMap(contents)) return isSeq(contents);
+  return contents.items.filter(({ key }) => !(isScalar(key) && key.source.startsWith('x-'))).length > MAX_TOP_KEYS;
+}
+
+/** `whole` is false where the start has so many syntax errors that the rest was left unread. */
+export function parseDocuments(text: string, lines: LineCounter): { documents: Document.Parsed[]; whole: boolean } {
+  lines.addNewLine(0);
+  const sample = text.slice(0, SAMPLE_LENGTH);
+  const start = sample === text ? [] : compose(sample);
+  const errors = start.flatMap((document) => document.errors);
+  if (errors.length >= MAX_MISTAKES) return { documents: compose(sample, lines), whole: false };
+  if (start.length >= MAX_MISTAKES || start.some((document) => isOtherData(document) && document.errors.length < 3)) {
+    throw new Unreadable('holds other data than settings: a list, or hundreds of keys or documents at the top level');
+  }
+  return { documents: compose(text, lines), whole: true };
+}

@@ -16,7 +16,7 @@ export interface Pass {
 export const BAUD_RATES = [9600, 19200, 115200, 38400, 57600, 4800, 2400];
 export const SCAN_PARITIES: readonly Parity[] = ['none', 'even', 'odd'];
 export const ALL_ADDRESSES = Array.from({ length: 255 }, (_, index) => index + 1);
-const HIGHEST_LIKELY_ADDRESS = 16;
+export const HIGHEST_LIKELY_ADDRESS = 16;
 
 function byLikelihood<T>(chosen: readonly T[], likely: readonly T[]): T[] {
   return [...new Set([...likely.filter((each) => chosen.includes(each)), ...chosen])];

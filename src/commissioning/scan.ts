@@ -4,7 +4,7 @@ import { messageOf } from '../errors.js';
 import { persist, sentence, withWire } from './connect.js';
 import { serialLineOf } from './line-settings.js';
 import { probe, willMove, type Finding } from './probe.js';
-import { silenceTime, type Pass } from './scan-plan.js';
+import { HIGHEST_LIKELY_ADDRESS, silenceTime, type Pass } from './scan-plan.js';
 
 /** With more garbled addresses than this, the line is at fault and not its modules. */
 const MOST_COLLISIONS = 4;
@@ -90,17 +90,34 @@ export class Scan {
 
   private async sweep(wire: Wire, pass: Pass): Promise<void> {
     const { observer, total } = this;
+    const unanswered: number[] = [];
     for (const address of pass.addresses) {
       if (observer.signal.aborted) return;
       observer.progress({ pass, address, done: this.done++, total, millisecondsLeft: this.millisecondsLeft });
       this.millisecondsLeft -= silenceTime(pass.bus);
-      const outcome = await persist(wire, () => probe(wire, pass.protocol, address), 2);
-      if (outcome === 'stray') this.strays = true;
-      if (typeof outcome === 'string') continue;
-      this.keep(outcome);
+      const finding = await this.ask(wire, pass, address);
+      if (!finding) unanswered.push(address);
       // It is alone on its connection, and may answer to every address.
-      if (outcome.model?.link === 'network') return;
+      else if (finding.model?.link === 'network') return;
     }
+    for (const address of unanswered) {
+      if (!observer.signal.aborted && this.isLikely(pass, address)) await this.ask(wire, pass, address);
+    }
+  }
+
+  /** Whether silence there is worth a second look, since one lost reply would hide a module. */
+  private isLikely({ bus }: Pass, address: number): boolean {
+    const neighbours = this.sound.filter((finding) => finding.bus === bus);
+    if (address > HIGHEST_LIKELY_ADDRESS) return neighbours.some((each) => Math.abs(each.address - address) === 1);
+    return neighbours.length > 0 || bus === this.passes[0]?.bus;
+  }
+
+  private async ask(wire: Wire, { protocol }: Pass, address: number): Promise<Finding | undefined> {
+    const outcome = await persist(wire, () => probe(wire, protocol, address), 2);
+    if (outcome === 'stray') this.strays = true;
+    if (typeof outcome === 'string') return undefined;
+    this.keep(outcome);
+    return outcome;
   }
 
   private keep(finding: Finding): void {

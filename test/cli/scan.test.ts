@@ -60,6 +60,14 @@ describe.skipIf(lacks('socat'))('on a serial port', SIDE_BY_SIDE, () => {
     expect(line.pendingFaults).toBe(0);
   });
 
+  test('one lost reply hides no module at a low address, or beside another', async (context) => {
+    const { line, plug, run } = await serialBench(context);
+    for (const address of [1, 40, 41]) plug('WJ63', { address });
+    for (const address of [1, 40]) line.inject({ type: 'silence' }, { when: ({ unit }) => unit === address });
+    const findings = await found(run(`scan ${FACTORY_LINE} --addresses 1,40,41 --json`));
+    expect([findings.map(({ address }) => address), line.pendingFaults]).toEqual([[1, 40, 41], 0]);
+  });
+
   test('a module in INIT shows what it has stored', async (context) => {
     const { plug, run } = await serialBench(context);
     plug('WJ157', { address: 7, baudRate: 38400, parity: 'odd', init: true });

@@ -18,7 +18,8 @@ export class Bus {
   readonly wire: Wire;
   readonly scheduler: Scheduler;
   private readonly meter = new LoadMeter();
-  private used = false;
+  /** It has been opened, or closed. */
+  used = false;
   private failuresInARow = 0;
   private loggedOutage: string | undefined;
   private readonly unreported = { since: -Infinity, timeout: 0, garbled: 0 };
@@ -45,7 +46,7 @@ export class Bus {
     });
   }
 
-  /** Connects and starts the scheduler, unless it has been opened or closed before. */
+  /** Connects and starts the scheduler. */
   open(): void {
     if (this.used) return;
     this.used = true;
@@ -103,7 +104,9 @@ export class Bus {
       Object.assign(unreported, { since: performance.now(), timeout: 0, garbled: 0 });
     }
     const connected = this.settings.type !== 'serial' && this.settings.type !== 'udp';
-    if (connected && ++this.failuresInARow >= FAILURES_BEFORE_REDIAL) {
+    // While other modules are being polled, a dead one's silence says nothing about the connection.
+    const telling = !this.scheduler.probing || this.scheduler.timetable.empty;
+    if (connected && telling && ++this.failuresInARow >= FAILURES_BEFORE_REDIAL) {
       this.failuresInARow = 0;
       this.link.drop(`${targetOf(this.settings)} does not answer`);
     }

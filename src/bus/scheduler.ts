@@ -16,6 +16,8 @@ const LONGEST_PROBE_PAUSE = 8000;
 /** Owns a bus's line, and gives it to one step at a time: writes, then errands, then the timetable. */
 export class Scheduler {
   readonly timetable = new Timetable();
+  /** The step in progress is a rationed errand's. */
+  probing = false;
   private readonly urgent: Task[] = [];
   private readonly errands = new Set<Errand>();
   private writeDebt = 0;
@@ -104,7 +106,9 @@ export class Scheduler {
   }
 
   private async stepErrand(errand: Errand, start: number): Promise<void> {
+    this.probing = errand.rationed;
     const done = await this.step(errand.task);
+    this.probing = false;
     // One that goes on has had an answer. It steps to the back, so that errands take turns.
     if (this.errands.delete(errand) && !done) this.errands.add(Object.assign(errand, { rationed: false }));
     if (!done || !errand.rationed) return;

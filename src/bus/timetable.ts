@@ -33,6 +33,10 @@ export class Timetable {
   private readonly slots = new Map<Job, Slot>();
   private fillerTurnAt = 0;
 
+  get empty(): boolean {
+    return this.slots.size === 0;
+  }
+
   add(job: Job, now: number): void {
     const due = now - this.slip;
     this.slots.set(job, {

@@ -4,7 +4,6 @@ import { createLink } from '../bus/links/create.js';
 import type { Link } from '../bus/links/link.js';
 import type { BusSettings } from '../bus/settings.js';
 import { Wire } from '../bus/wire.js';
-import { refuseIfHeld } from './port-holder.js';
 
 const DIAL_IN_WITHIN = 30_000;
 const REDIAL_WITHIN = 1000;
@@ -28,7 +27,6 @@ export async function connected({ link, settings }: Wire): Promise<void> {
 }
 
 export async function withWire<T>(settings: BusSettings, use: (wire: Wire) => Promise<T>): Promise<T> {
-  refuseIfHeld(settings);
   const wire = new Wire(createLink(settings), settings);
   wire.link.open();
   try {

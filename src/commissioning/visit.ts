@@ -7,7 +7,6 @@ import type { Model, Point } from '../mappers/model.js';
 import { TagStore } from '../tags/store.js';
 import { connected } from './connect.js';
 import { identify } from './identify.js';
-import { refuseIfHeld } from './port-holder.js';
 import type { Offer } from './tags.js';
 import { describeTarget, type Target } from './target.js';
 
@@ -62,7 +61,6 @@ export class Visit {
 
   private async connect(): Promise<void> {
     if (this.bus.link.up) return;
-    refuseIfHeld(this.target.bus);
     this.bus.open();
     await connected(this.bus.wire);
   }

@@ -21,6 +21,9 @@ export interface FleetChanges {
   readonly devices: string[];
 }
 
+const MOST_WAVES = 25;
+const SMALLEST_WAVE = 20;
+
 const comparable = ({ model, ...rest }: DeviceConfig) => ({ ...rest, model: [model.name, model.definition] });
 
 /** Every bus and device that is running, and the way in for writes. */
@@ -77,8 +80,15 @@ export class Fleet {
     return { buses: touched(oldBuses, newBuses), devices: touched(oldDevices, newDevices) };
   }
 
+  /** A large site starts in waves, so that its polls are spread over the second and do not all wait for each other. */
   open(): void {
-    for (const bus of this.buses.values()) bus.open();
+    const waiting = [...this.buses.values()].filter((bus) => !bus.used);
+    const waves = Math.min(MOST_WAVES, Math.ceil(waiting.length / SMALLEST_WAVE));
+    waiting.forEach((bus, index) => {
+      const delay = (1000 * (index % waves)) / waves;
+      if (delay === 0) bus.open();
+      else setTimeout(() => bus.open(), delay).unref();
+    });
   }
 
   readonly write = async (command: WriteCommand): Promise<WriteOutcome> => {

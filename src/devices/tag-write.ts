@@ -75,7 +75,7 @@ export class TagWrite {
     return typeof send === 'function' ? yield* this.changeCounts([this.entry], this.value, send) : send;
   }
 
-  /** The counts are read, put on disk and changed back to back, so that their totals lose as little as can be. */
+  /** The counts are read, saved and changed back to back, so that their totals lose as little as can be. */
   private async *changeCounts(
     entries: readonly PolledEntry[],
     value: TagValue,
@@ -97,7 +97,7 @@ export class TagWrite {
       counter?.beginPreset(rawCount(entry.point, value));
       return counter ?? [];
     });
-    if (counters.length > 0) storage?.commitNow();
+    if (counters.length > 0) storage?.secureNow();
     const error = await session.attempt(send);
     // With several counts, the protocol may have needed several requests, and the first ones may have worked.
     const untouched =

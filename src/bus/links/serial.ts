@@ -4,9 +4,14 @@ import { codeOf, messageOf } from '../../errors.js';
 import type { SerialSettings } from '../settings.js';
 import type { Dialler, Receiver } from './dial-link.js';
 import type { Connection } from './link.js';
+import { holderOf } from './port-holder.js';
 
 type Port = Awaited<ReturnType<typeof SerialPort.binding.open>>;
 type UnixPort = Extract<Port, { poller: unknown }>;
+
+const inUse = (path: string, holder?: string) =>
+  `${path} is in use by another program${holder ? ` (process ${holder})` : ''}, such as a running pulsegate daemon; ` +
+  'a line has only one master';
 
 export function explainOpenFailure(path: string, error: unknown): string {
   const message = messageOf(error);
@@ -15,9 +20,7 @@ export function explainOpenFailure(path: string, error: unknown): string {
   if (/permission denied|not permitted/i.test(message)) {
     return `no permission to open ${path}; add the user to the dialout group`;
   }
-  if (/cannot lock|busy|access denied/i.test(message)) {
-    return `${path} is in use by another program, such as a running pulsegate daemon`;
-  }
+  if (/cannot lock|busy|access denied/i.test(message)) return inUse(path);
   return `cannot open ${path} as a serial port (${message.replace(/^Error:? /, '')})`;
 }
 
@@ -65,6 +68,9 @@ function pumpPort(port: Port, receiver: Receiver, fail: (error: unknown) => void
 
 export function serialDialler({ path, baudRate, parity, stopBits = 1 }: SerialSettings): Dialler {
   return async (receiver) => {
+    // serialport sets parity and stop bits before it tries the lock, so even a failed open would upset the holder's line.
+    const holder = holderOf(path);
+    if (holder) throw new Error(inUse(path, holder));
     const port: Port = await SerialPort.binding.open({ path, baudRate, parity, stopBits }).catch((error: unknown) => {
       throw new Error(explainOpenFailure(path, error));
     });

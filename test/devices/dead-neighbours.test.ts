@@ -1,7 +1,6 @@
 import { expect, it } from 'vitest';
-import { buildRig, NETWORK, pass, passUntil, SERIAL, startRig, useVirtualClock } from '../devices/rig.js';
+import { buildRig, NETWORK, pass, passUntil, SERIAL, startRig, useVirtualClock } from './rig.js';
 
-// With the built daemon, these would be minutes of timeouts.
 useVirtualClock();
 
 const CONVERTER = { type: 'rtu-over-tcp', host: 'converter.example', port: 4001, baudRate: 115_200 };
@@ -18,10 +17,12 @@ it.each([
   rig.line.plug('WJ168').input('enc0').frequency = 10;
   await rig.online('m');
   const from = rig.changes.length;
+  const { dials } = rig.cable;
   await pass(60_000);
   const counts = rig.changes.slice(from).filter(({ tag }) => tag.name === 'enc0.count');
   expect(counts.length).toBeGreaterThan(10);
   expect(counts.filter(({ quality }) => quality !== 'good')).toEqual([]);
+  expect(rig.cable.dials).toBe(dials);
   expect(rig.said(/bus is down/)).toEqual([]);
 });
 

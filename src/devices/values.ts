@@ -121,8 +121,11 @@ export class Values {
       value === null ? undefined : this.counterOf(entry)?.observe(rawCount(point, value), ts, performance.now());
     const unitsPerCount = point.counter?.scale ?? 1;
     const lifetime = counted ? tidy(counted.total * unitsPerCount) : null;
-    live.set(total.name, lifetime, ts, counted?.quality);
-    this.scale(entry.totalAmount, lifetime, ts, counted?.quality);
+    // MQTT holds a starting device's data back, so a doubt must last until then to be heard of.
+    const stillDoubted = live.status.state === 'starting' && live.sample(total.name)?.quality === 'uncertain';
+    const trust = stillDoubted ? 'uncertain' : counted?.quality;
+    live.set(total.name, lifetime, ts, trust);
+    this.scale(entry.totalAmount, lifetime, ts, trust);
     if (!counted?.event) return;
     const { type, from, to } = counted.event;
     const event = { type, tag: tag.name, from: tidy(from * unitsPerCount), to: tidy(to * unitsPerCount) };

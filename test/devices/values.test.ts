@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { GenericDevice } from '../../src/simulator/index.js';
 import { buildRig, pass, passUntil, startRig, useVirtualClock } from './rig.js';
 
@@ -60,6 +60,19 @@ it('adds only what was counted since a power loss', async () => {
   expect(rig.value('m', 'di0.total')).toBe(440_252);
   expect(rig.events).toMatchObject([{ type: 'counter-reset', tag: 'di0.count', from: 439_534 }]);
   expect(rig.said(/counter-reset/)).toHaveLength(1);
+});
+
+it('has a total that hides wraps uncertain at the moment the device comes online', async () => {
+  const rig = await startRig({ m: { model: 'WJ63', poll: { '*.count': '100ms' } } }, { storage: true });
+  await rig.stop();
+  vi.setSystemTime(Date.now() + 30 * 86_400_000);
+  rig.modules.m.input('di0').addPulses(500);
+  rig.start();
+  const atStart = [];
+  rig.store.on('status', () => atStart.push(rig.sample('m', 'di0.total')));
+  await pass(3000);
+  expect(atStart).toMatchObject([{ value: 500, quality: 'uncertain' }]);
+  expect(rig.sample('m', 'di0.total').quality).toBe('good');
 });
 
 describe('another maker’s device', () => {

@@ -148,6 +148,9 @@ function checkPublish(packet, session, must) {
   const known = session.alive.get(device);
   must(known, 'operational-behavior-data-publish-dbirth');
   if (verb === 'DDEATH') session.alive.delete(device);
+  const times = metrics.filter(({ historical }) => !historical).map(({ timestamp }) => timestamp);
+  const chronological = times.every((time, index) => time >= (times[index - 1] ?? 0));
+  must(chronological, `operational-behavior-data-publish-${name[0]}birth-order`);
   for (const metric of metrics) {
     must(known?.get(metric.name) === metric.type, `topics-${name[0]}birth-metric-reqs`);
     must(metric.timestamp > 0, 'payloads-name-birth-data-requirement');

@@ -3,6 +3,9 @@ import { splitToFit, tagNamesOf, type DataEntry } from '../../entry.js';
 import type { Link, Message } from '../../format.js';
 import { canHold, described, encode, readingOf, TYPE, TYPE_OF_TAG, type DataType, type Metric } from './payload.js';
 
+/** Keeps a batch within what brokers commonly take, where no limit is known. */
+const MOST_METRICS = 2000;
+
 export type DeviceVerb = 'DBIRTH' | 'DDATA' | 'DDEATH';
 
 export interface Node {
@@ -68,7 +71,7 @@ export class Devices {
 
   private ddata(id: string, metrics: readonly Metric[]): Message[] {
     if (metrics.length === 0) return [];
-    const pieces = splitToFit(metrics, (piece) => this.fits('DDATA', id, piece));
+    const pieces = splitToFit(metrics, (piece) => piece.length <= MOST_METRICS && this.fits('DDATA', id, piece));
     return pieces.map((piece) => this.node.message('DDATA', id, piece));
   }
 
@@ -112,6 +115,8 @@ export class Devices {
       plain.push(metric);
       full.push(tag ? described(metric, tag) : metric);
     }
+    // The specification wants a birth's metrics in chronological order.
+    for (const list of [full, plain]) list.sort((a, b) => Number(a.timestamp) - Number(b.timestamp));
     const metrics = [full, plain].find((candidate) => this.fits('DBIRTH', id, candidate));
     if (!metrics) {
       this.node.complain(`The DBIRTH of ${id} exceeds the message size limit, and Sparkplug cannot split one.`);

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
+  CallRequest,
   type ICertificateStore,
   MessageSecurityMode,
   type OPCUACertificateManager,
@@ -12,6 +13,7 @@ import {
   type StatusCode,
   StatusCodes,
   UserTokenType,
+  WriteRequest,
 } from 'node-opcua';
 import { makePrivateKeyFromPem } from 'node-opcua-crypto';
 import type { Logger } from 'pino';
@@ -186,13 +188,31 @@ export class Stack extends OPCUAServer {
     await super
       ._apply_on_SessionObject(response, message, channel, async (session, respond, fail) => {
         try {
-          await handle(session, respond, fail);
+          await handle(session, respond, (status) => {
+            this.auditRefusal(message.request, session, status);
+            fail(status);
+          });
         } catch (error) {
           report(error);
           fail(StatusCodes.BadInternalError);
         }
       })
       .catch(report);
+  }
+
+  /** node-opcua refuses an oversized request as a whole, so none of its values gets to the writer. */
+  private auditRefusal(request: unknown, session: ServerSession, status: StatusCode): void {
+    if (status !== StatusCodes.BadTooManyOperations) return;
+    if (!(request instanceof WriteRequest || request instanceof CallRequest)) return;
+    const { name: who } = this.users.of(session.sessionContext);
+    const line = {
+      audit: true,
+      protocol: 'opcua',
+      who,
+      outcome: 'bad-value',
+      reason: 'Too many values in one request.',
+    };
+    this.parts.log.child({}, { level: 'info' }).info(line, 'write');
   }
 
   private advertise(): void {

@@ -35,6 +35,13 @@ function holdWrites() {
 }
 
 describe('a write', () => {
+  it('of too many values is refused as a whole, and audited', async () => {
+    const values = Array.from({ length: 1001 }, () => writing('winder.do0.state', true));
+    await expect(hmi.session.write(values)).rejects.toThrow(/BadTooManyOperations/);
+    expect(rig.lines.filter(({ audit }) => audit).at(-1)).toMatchObject({ who: 'hmi', outcome: 'bad-value' });
+    expect(rig.commands).toEqual([]);
+  });
+
   it("reaches the writer under the user's name", async () => {
     expect(await hmi.write('winder.do0.state', true)).toBe('Good');
     expect(rig.commands).toEqual([
@@ -159,7 +166,7 @@ describe('several writes', () => {
     const statuses = await hmi.session.write([1, 2].map((duty) => writing('winder.do0.duty', duty)));
     expect(statusNames(statuses)).toEqual(['BadTimeout', 'BadResourceUnavailable']);
     expect(sent()).toEqual([['do0.duty', 1]]);
-    expect(rig.said(/^write$/)).toMatchObject([
+    expect(rig.said(/^write$/).filter(({ tag }) => tag)).toMatchObject([
       { audit: true, who: 'hmi', tag: 'do0.duty', value: 2, outcome: 'expired' },
     ]);
   });

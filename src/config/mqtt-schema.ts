@@ -55,6 +55,7 @@ export const destinationSchema = z.strictObject({
   limits: section("In place of the format's own limits.", {
     messageSize: size('256B').optional().describe('The largest message that the broker takes.'),
     messagesPerSecond: positive.optional().describe('The most messages that the broker takes in a second.'),
+    valuesPerSecond: positive.optional().describe('The most data points to send in a second. For thingsboard.'),
   }),
   sparkplug: section('For format sparkplug.', {
     group: sparkplugId.optional().describe('The group id; pulsegate unless given.'),

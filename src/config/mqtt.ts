@@ -113,6 +113,11 @@ function buildDestination(id: string, draft: Destination, item: Item): MqttConfi
       .reportKey(`is for format ${listed(formats)}, and this one is ${format}; set format or remove the key`);
   }
 
+  const valueLimit = item.get('limits').get('valuesPerSecond');
+  if (format && format !== 'thingsboard' && valueLimit.present) {
+    valueLimit.reportKey(`is for format thingsboard, and this one is ${format}; use messagesPerSecond`);
+  }
+
   if (format === 'aws' && (draft.prefix ?? '').split('/').length - 1 > AWS_PREFIX_SLASHES) {
     item.get('prefix').report(`may have ${AWS_PREFIX_SLASHES} slashes at most, since AWS IoT Core allows 7 in a topic`);
   }
@@ -134,6 +139,7 @@ function buildDestination(id: string, draft: Destination, item: Item): MqttConfi
     passwordFile: undefined,
     ...login,
     url,
+    limits: given(draft.limits ?? {}),
     tls: buildTls(draft, item.get('tls'), url),
     azure: given({ connectionString, deviceId: draft.azure?.deviceId, tokenLifetime: draft.azure?.tokenLifetime }),
     thingsboard: given({ accessToken }),

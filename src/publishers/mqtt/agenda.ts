@@ -28,6 +28,9 @@ export interface AgendaOptions {
 /** Under a rate limit, entries are batched once they would take this many seconds one by one. */
 const CROWDED_SECONDS = 0.5;
 const CROWDED_ENTRIES = 100;
+/** The fewer messages a second, the more entries each must be offered for a backlog to shrink. */
+const ENTRIES_PER_SECOND = 20_000;
+const MOST_ENTRIES = 2000;
 
 const isFilled = (entries: readonly Entry[]): entries is [Entry, ...Entry[]] => entries.length > 0;
 
@@ -40,20 +43,25 @@ export class Agenda {
   private outboxTurn = true;
   private closed = false;
   private readonly crowd: number;
+  private readonly offer: number;
 
   constructor(private readonly options: AgendaOptions) {
     const rate = options.messagesPerSecond;
     this.crowd = rate ? Math.max(1, Math.min(CROWDED_ENTRIES, rate * CROWDED_SECONDS)) : Infinity;
+    this.offer = rate ? Math.min(MOST_ENTRIES, ENTRIES_PER_SECOND / rate) : 0;
     options.queue.rewind();
   }
 
   peek(conversation: Conversation): Item | undefined {
+    const [reply] = this.options.replies;
+    if (reply && !this.closed) return { message: reply };
     while (this.ready.length === 0 && !this.closed && this.fill(conversation));
     return this.ready[0];
   }
 
-  shift(): void {
-    this.ready.shift();
+  /** Moves past the item that `peek` has just given. */
+  shift(item: Item): void {
+    (item === this.ready[0] ? this.ready : this.options.replies).shift();
   }
 
   /** Nothing follows these. */
@@ -63,8 +71,6 @@ export class Agenda {
   }
 
   private fill(conversation: Conversation): boolean {
-    const reply = this.options.replies.shift();
-    if (reply) return this.add([reply]);
     if (this.makeFirst(this.announcements)) return true;
     this.outboxTurn = !this.outboxTurn;
     if (!this.outboxTurn && this.makeFirst(this.interleaved)) return true;
@@ -87,7 +93,7 @@ export class Agenda {
   private encode(conversation: Conversation): boolean {
     const { queue, dropped } = this.options;
     if (conversation.waiting?.() !== undefined) return false;
-    const entries = queue.peek();
+    const entries = queue.peek(this.offer);
     if (!isFilled(entries)) {
       conversation.caughtUp?.();
       return false;

@@ -1,18 +1,20 @@
 import { createHash } from 'node:crypto';
+import type { Logger } from 'pino';
 import type { MqttConfig } from '../../config/types.js';
 import { failure, type WriteError, type WriteOutcome, type Writer, type WriteValues } from '../../tags/write.js';
 
 const REMEMBERED_FOR = 60_000;
 /** Bytes, roughly, of all remembered outcomes together. */
 const MEMORY = 8 * 1024 * 1024;
+const LONGEST_TEXT = 200;
 const weightOf = (text: string, values: WriteValues) => 300 + text.length + 100 * values.length;
 
 export type CommandId = string | number;
 
-export const refusal = (error: WriteError, message: string): WriteOutcome => ({
-  ...failure(error, message),
-  results: {},
-});
+const brief = (value: unknown) => {
+  if (typeof value === 'string') return value.slice(0, LONGEST_TEXT);
+  return typeof value === 'object' ? JSON.stringify(value).slice(0, LONGEST_TEXT) : value;
+};
 
 /** Hands commands to the writer, each at most once. */
 export class Commands {
@@ -26,6 +28,7 @@ export class Commands {
   constructor(
     private readonly writer: Writer,
     private readonly config: Pick<MqttConfig, 'id' | 'writes'>,
+    private readonly auditLog: Logger,
     private readonly now = () => performance.now(),
   ) {}
 
@@ -40,13 +43,23 @@ export class Commands {
     const weight = weightOf(text, values);
     // Forgetting one early could let its repeat move a machine twice, so the new one gives way.
     if (this.weight + weight > MEMORY) {
-      return Promise.resolve(refusal('expired', 'Too many commands within a minute; nothing was sent.'));
+      return Promise.resolve(
+        this.refuse('expired', 'Too many commands within a minute; nothing was sent.', device, values),
+      );
     }
     const outcome = this.write(device, values);
     this.weight += weight;
     this.remembered.set(key, outcome);
     void outcome.then(() => this.expiries.add({ key, weight, at: this.now() + REMEMBERED_FOR }));
     return outcome;
+  }
+
+  /** For a command that never gets to the writer, which audits all others. An unreadable one has no `values`. */
+  refuse(outcome: WriteError, reason: string, device?: string, values?: WriteValues): WriteOutcome {
+    const line = { audit: true, protocol: 'mqtt', who: this.config.id, device: brief(device), outcome, reason };
+    for (const [tag, value] of values ?? [[]])
+      this.auditLog.info({ ...line, tag: brief(tag), value: brief(value) }, 'write');
+    return { ...failure(outcome, reason), results: {} };
   }
 
   /** Takes no more commands, and waits a while for those under way. */
@@ -64,7 +77,9 @@ export class Commands {
   }
 
   private write(device: string, values: WriteValues): Promise<WriteOutcome> {
-    if (this.closed) return Promise.resolve(refusal('offline', 'The gateway is stopping; nothing was sent.'));
+    if (this.closed) {
+      return Promise.resolve(this.refuse('offline', 'The gateway is stopping; nothing was sent.', device, values));
+    }
     const { id: who, writes: permitted } = this.config;
     const outcome = this.writer({ device, values, protocol: 'mqtt', who, permitted });
     this.running.add(outcome);

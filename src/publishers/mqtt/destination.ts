@@ -41,7 +41,8 @@ export class MqttDestination implements Publisher {
   ) {
     this.log = context.log.child({ destination: config.id });
     this.complaints = new Complaints(this.log);
-    this.commands = new Commands(context.writer, config);
+    // Audit lines are kept at every log level.
+    this.commands = new Commands(context.writer, config, context.log.child({}, { level: 'info' }));
     const outbox = context.storage.outbox(config.id, config.buffer);
     this.droppedEarlier = outbox.stats().dropped;
     this.queue = new Queue(outbox, () => this.drop(1, 'its entry in the outbox is damaged'));
@@ -52,11 +53,7 @@ export class MqttDestination implements Publisher {
     const complain = (sentence: string) => this.complaints.report(sentence);
     const format = await loadFormat({ ...context, config, log, commands, complain, reply: (it) => this.reply(it) });
     if (this.stopped) return;
-    const limits = {
-      ...format.limits,
-      messageSize: config.limits.messageSize ?? format.limits.messageSize,
-      messagesPerSecond: config.limits.messagesPerSecond ?? format.limits.messagesPerSecond,
-    };
+    const limits: Limits = { ...format.limits, ...config.limits };
     const sequence = new Sequence(context.storage, config.id);
     const recorder = this.startRecording(format, limits, sequence);
     if (!config.tls.verify) log.warn("tls.verify is off, so the broker's identity is not checked.");

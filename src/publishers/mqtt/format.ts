@@ -12,6 +12,8 @@ export interface Message {
   /** Default 1. */
   readonly qos?: 0 | 1;
   readonly retain?: boolean;
+  /** What it counts towards `valuesPerSecond`. */
+  readonly values?: number;
   /** Called once the broker has the message. */
   readonly delivered?: () => void;
 }
@@ -21,6 +23,7 @@ export interface Limits {
   readonly messageSize?: number;
   readonly messagesPerSecond?: number;
   readonly bytesPerSecond?: number;
+  readonly valuesPerSecond?: number;
   readonly topicBytes?: number;
 }
 

@@ -34,9 +34,9 @@ export class Queue {
     this.ids = [];
   }
 
-  /** The next entries; `take` moves past them. */
-  peek(): readonly Entry[] {
-    while (this.unread && this.ahead.length < READ_AHEAD) {
+  /** The next entries, at least `wanted` if there are so many; `take` moves past them. */
+  peek(wanted: number): readonly Entry[] {
+    while (this.unread && this.ahead.length < Math.max(READ_AHEAD, wanted)) {
       const rows = this.outbox.read(this.cursor, READ_AHEAD);
       this.unread = rows.length === READ_AHEAD;
       for (const { id, body } of rows) {

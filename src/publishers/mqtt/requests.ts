@@ -1,6 +1,6 @@
 import { messageOf } from '../../errors.js';
 import type { TagResult, WriteOutcome, WriteValues } from '../../tags/write.js';
-import { refusal, type CommandId, type Commands } from './commands.js';
+import type { CommandId, Commands } from './commands.js';
 
 export const LARGEST_COMMAND = 64 * 1024;
 const LONGEST_ID = 256;
@@ -64,12 +64,16 @@ export function bareValue(text: string): unknown {
 }
 
 /** Carries out what `read` finds in a message, if anything. What `read` throws goes back to the sender. */
-export async function carryOut(commands: Commands, read: () => Request | undefined): Promise<WriteOutcome | undefined> {
+export async function carryOut(
+  commands: Commands,
+  read: () => Request | undefined,
+  device?: string,
+): Promise<WriteOutcome | undefined> {
   try {
     const request = read();
     return request && (await commands.run(request.device, request.values, request.id));
   } catch (error) {
-    return refusal('bad-value', messageOf(error));
+    return commands.refuse('bad-value', messageOf(error), device);
   }
 }
 

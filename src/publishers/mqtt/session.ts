@@ -138,9 +138,9 @@ export class Session implements Link {
       const item = this.agenda.peek(this.conversation);
       if (!item) return true;
       const bytes = item.message ? packetBytes(item.message) : 0;
-      if (this.pause(pacer.delay(bytes))) return false;
-      if (item.message) pacer.spend(bytes);
-      this.agenda.shift();
+      if (this.pause(pacer.delay(bytes, item.message?.values))) return false;
+      if (item.message) pacer.spend(bytes, item.message.values);
+      this.agenda.shift(item);
       this.window.send(item, bytes);
     }
     return false;

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { recordingLog } from '../../support/log.js';
 import { lacks } from '../../support/programs.js';
 import { until } from '../../support/wait.js';
 import { Commands } from '../../../src/publishers/mqtt/commands.js';
@@ -76,6 +77,9 @@ describe.skipIf(lacks('mosquitto'))('commands in the json format', () => {
     }
     expect(await ask('{"id":4,"values":5}')).toMatchObject({ id: 4, ok: false });
     expect(rig.commands).toEqual([]);
+    expect(rig.lines.filter(({ audit }) => audit)).toMatchObject(
+      range(9).map(() => ({ protocol: 'mqtt', who: 'out', device: 'winder', outcome: 'bad-value' })),
+    );
   });
 
   test.each(['3.1.1', '5'])('retained, empty or sent meanwhile are ignored over MQTT %s', async (version) => {
@@ -131,7 +135,8 @@ describe('the memory of commands', () => {
   function remembering() {
     const state = { now: 0, writes: 0 };
     const writer = async () => (state.writes++, { ok: true as const, results: {} });
-    return { state, commands: new Commands(writer, { id: 'out', writes: true }, () => state.now) };
+    const { log, lines } = recordingLog();
+    return { state, lines, commands: new Commands(writer, { id: 'out', writes: true }, log, () => state.now) };
   }
 
   test('lasts a minute, and tells devices apart', async () => {
@@ -147,12 +152,23 @@ describe('the memory of commands', () => {
     expect(await writesAfter(60_000, 'one')).toBe(3);
   });
 
+  test('audits what it refuses while stopping', async () => {
+    const { state, lines, commands } = remembering();
+    await commands.close(0);
+    expect(await commands.run('one', [['a.b', true]])).toMatchObject({ error: 'offline' });
+    expect(lines).toMatchObject([{ audit: true, device: 'one', tag: 'a.b', value: true, outcome: 'offline' }]);
+    expect(state.writes).toBe(0);
+  });
+
   test('when full, refuses new commands and forgets none', async () => {
-    const { state, commands } = remembering();
+    const { state, lines, commands } = remembering();
     const values = [['a.b', 'x'.repeat(60_000)]] as const;
     const outcomes = await Promise.all(range(200).map((id) => commands.run('one', values, id)));
     expect(outcomes.at(-1)).toMatchObject({ ok: false, error: 'expired' });
     const { writes } = state;
+    expect(lines).toMatchObject(
+      range(200 - writes).map(() => ({ tag: 'a.b', value: 'x'.repeat(200), outcome: 'expired' })),
+    );
     expect(await commands.run('one', values, 1)).toMatchObject({ ok: true });
     expect(state.writes).toBe(writes);
     state.now = 60_000;

@@ -217,7 +217,7 @@ describe.skipIf(lacks('mosquitto', 'openssl'))('Sparkplug B', () => {
       [['module.filter', null]],
     ]);
     expect(readings(heard('DDATA'), 'do0/duty').at(-1).value).toBe(50);
-    expect(rig.said(/was ignored: it is malformed/)).toHaveLength(1);
+    expect(rig.lines.filter(({ audit }) => audit)).toMatchObject([{ device: 'winder', outcome: 'bad-value' }]);
     expect(brokenRules(tap.packets)).toEqual([]);
   });
 });

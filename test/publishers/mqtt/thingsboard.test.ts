@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../../support/programs.js';
 import { until } from '../../support/wait.js';
-import { drained, everyTagAt, makeRig, range, TAGS, update } from './support/rig.js';
+import { drained, everyTagAt, makeRig, manyTags, range, TAGS, update } from './support/rig.js';
 import { startPlatform } from './support/tls.js';
 
 const plain = (values) =>
@@ -67,6 +67,10 @@ describe.skipIf(lacks('mosquitto', 'openssl'))('ThingsBoard', () => {
       { ts: 1000, values: { 'di0.count': 1, 'do0.duty.quality': 'bad' } },
       { ts: 2000, values: { 'do0.duty': 2, 'do0.duty.quality': 'good' } },
       { ts: 3000, values: { 'di0.count.event': '{"type":"counter-reset","from":9,"to":1}' } },
+      {
+        ts: device.status.ts,
+        values: Object.fromEntries(TAGS.slice(0, 4).map(({ name }) => [`${name}.quality`, 'bad'])),
+      },
     ]);
     expect(sent('disconnect')).toEqual([{ device: 'winder' }]);
     expect(violations(tap)).toEqual([]);
@@ -81,10 +85,32 @@ describe.skipIf(lacks('mosquitto', 'openssl'))('ThingsBoard', () => {
     await until(() => sent('disconnect').length);
 
     for (const id of ['winder', '__proto__']) {
-      expect(rows(id).slice(1)).toEqual(range(2000).map((ts) => ({ ts, values: { 'di0.count': ts } })));
+      expect(rows(id).slice(1, 2001)).toEqual(range(2000).map((ts) => ({ ts, values: { 'di0.count': ts } })));
     }
     expect(sent('telemetry').length).toBeLessThan(40);
     expect(sent('disconnect')).toEqual([{ device: '__proto__' }]);
+    expect(violations(tap)).toEqual([]);
+  });
+
+  test('keeps to a limit on values, and answers an RPC ahead of those that wait', async () => {
+    const { rig, tap, seen, sent, rows, start } = await setUp({ limits: { valuesPerSecond: 100 } });
+    const tags = manyTags(120);
+    rig.online(rig.add('winder', tags), everyTagAt(tags, 1));
+    const began = performance.now();
+    await start();
+    await until(() => tap.sent('publish').some(({ topic }) => topic.endsWith('telemetry')));
+    tap.inject({
+      cmd: 'publish',
+      topic: 'v1/gateway/rpc',
+      payload: '{"device":"winder","data":{"id":1,"method":"a.b"}}',
+    });
+    const sizes = () => rows('winder').map(({ values }) => Object.keys(values).length);
+    await until(() => sizes().length === 4);
+
+    expect(sizes()).toEqual([60, 60, 60, 60]);
+    expect(performance.now() - began).toBeGreaterThan(1400);
+    expect(sent('rpc')).toHaveLength(1);
+    expect(seen.messages.at(-1).topic).toBe('v1/gateway/telemetry');
     expect(violations(tap)).toEqual([]);
   });
 

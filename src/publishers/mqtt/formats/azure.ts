@@ -3,7 +3,7 @@ import { azureFields } from '../../../config/azure.js';
 import type { MqttConfig } from '../../../config/types.js';
 import type { LiveDevice } from '../../../tags/live-device.js';
 import type { WriteError } from '../../../tags/write.js';
-import { refusal, type CommandId } from '../commands.js';
+import type { CommandId } from '../commands.js';
 import { batchText, entryTexts, labelOf, metaText, statusOf } from '../documents.js';
 import type { Conversation, DeviceChange, Format, FormatContext, Link, Login, Message } from '../format.js';
 import { carryOut, idOf, parseObject, resultOf, textOf, valuesOf } from '../requests.js';
@@ -57,7 +57,8 @@ function credentials({ host, deviceId, key }: Identity, lifetime: number): Login
 async function answer({ commands, reply }: FormatContext, method: string, rid: string, payload: Buffer) {
   const respond = (status: number, body: object) =>
     reply({ topic: `$iothub/methods/res/${status}/?$rid=${rid}`, payload: JSON.stringify(body) });
-  if (method !== 'set') return respond(UNKNOWN_METHOD, resultOf(refusal('bad-value', 'The only method is "set".')));
+  if (method !== 'set')
+    return respond(UNKNOWN_METHOD, resultOf(commands.refuse('bad-value', 'The only method is "set".')));
   let id: CommandId | undefined;
   const outcome =
     (await carryOut(commands, () => {
@@ -66,7 +67,7 @@ async function answer({ commands, reply }: FormatContext, method: string, rid: s
       if (typeof command.device !== 'string') throw new Error('The command needs "device", the id of a module.');
       const values = valuesOf(command.values);
       return values.length > 0 ? { device: command.device, values, id } : undefined;
-    })) ?? refusal('bad-value', 'The command has no values.');
+    })) ?? commands.refuse('bad-value', 'The command has no values.');
   respond(outcome.ok ? 200 : STATUS[outcome.error], resultOf(outcome, id));
 }
 

@@ -14,16 +14,20 @@ async function answer(context: FormatContext, topic: string, payload: Buffer): P
   const prefix = prefixOf(context);
   const [device = '', , tag] = topic.slice(prefix.length + 1).split('/');
   let id: CommandId | undefined;
-  const outcome = await carryOut(context.commands, () => {
-    const text = textOf(payload);
-    if (text === '') return undefined;
-    if (tag !== undefined) return { device, values: [[tag, bareValue(text)]] };
-    const command = parseObject(text);
-    if (Object.keys(command).length === 0) return undefined;
-    id = idOf(command.id);
-    const values = valuesOf(command.values);
-    return values.length > 0 ? { device, values, id } : undefined;
-  });
+  const outcome = await carryOut(
+    context.commands,
+    () => {
+      const text = textOf(payload);
+      if (text === '') return undefined;
+      if (tag !== undefined) return { device, values: [[tag, bareValue(text)]] };
+      const command = parseObject(text);
+      if (Object.keys(command).length === 0) return undefined;
+      id = idOf(command.id);
+      const values = valuesOf(command.values);
+      return values.length > 0 ? { device, values, id } : undefined;
+    },
+    device,
+  );
   if (outcome) context.reply({ topic: `${prefix}/${device}/result`, payload: JSON.stringify(resultOf(outcome, id)) });
 }
 

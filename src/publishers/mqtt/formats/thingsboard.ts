@@ -1,12 +1,12 @@
 import { messageOf } from '../../../errors.js';
 import type { LiveDevice } from '../../../tags/live-device.js';
 import type { TagValue } from '../../../tags/tag.js';
-import { refusal } from '../commands.js';
 import { splitToFit, tagNamesOf, type DataEntry, type Entry } from '../entry.js';
-import type { Conversation, DeviceChange, Encoded, Format, FormatContext, Link, Message } from '../format.js';
+import type { Conversation, DeviceChange, Encoded, Format, FormatContext, Limits, Link, Message } from '../format.js';
 import { bareValue, carryOut, idOf, isObject, parseObject, resultOf, textOf, valuesOf } from '../requests.js';
 
 const RPC = 'v1/gateway/rpc';
+const QUALITY = '.quality';
 /** A batch takes no more entries once it is this full, so that the last one rarely needs a second message. */
 const FULL = 0.75;
 
@@ -31,13 +31,13 @@ function telemetryOf(points: readonly Point[]): Message {
     if (last?.ts === ts && !(key in last.values)) last.values[key] = value;
     else rows.push({ ts, values: { [key]: value } });
   }
-  return message('telemetry', Object.fromEntries(devices));
+  return { ...message('telemetry', Object.fromEntries(devices)), values: points.length };
 }
 
 function attributesOf(points: readonly Point[]): Message {
   const devices = new Map<string, Record<string, Point['value']>>();
   for (const { device, key, value } of points) devices.set(device, { ...devices.get(device), [key]: value });
-  return message('attributes', Object.fromEntries(devices));
+  return { ...message('attributes', Object.fromEntries(devices)), values: points.length };
 }
 
 async function answer({ commands, reply }: FormatContext, payload: Buffer): Promise<void> {
@@ -47,11 +47,15 @@ async function answer({ commands, reply }: FormatContext, payload: Buffer): Prom
   const { method, params } = data;
   const id = idOf(data.id);
   const outcome =
-    (await carryOut(commands, () => {
-      const single = typeof params === 'string' ? bareValue(params.trim()) : params;
-      const values = method === 'set' ? valuesOf(params, 'params') : [[method, single] as const];
-      return values.length > 0 ? { device, values, id } : undefined;
-    })) ?? refusal('bad-value', 'The command has no values.');
+    (await carryOut(
+      commands,
+      () => {
+        const single = typeof params === 'string' ? bareValue(params.trim()) : params;
+        const values = method === 'set' ? valuesOf(params, 'params') : [[method, single] as const];
+        return values.length > 0 ? { device, values, id } : undefined;
+      },
+      device,
+    )) ?? commands.refuse('bad-value', 'The command has no values.', device);
   reply(message('rpc', { device, id, data: { success: outcome.ok, ...resultOf(outcome) } }));
 }
 
@@ -61,11 +65,16 @@ class GatewayApi implements Conversation {
   private readonly connected = new Map<string, Map<string, TagValue | string>>();
   /** Connected only for their backlog. */
   private readonly lingering = new Set<string>();
+  /** The platform never takes a message with more values than it allows in a second. */
+  private readonly mostValues: number;
 
   constructor(
     private readonly context: FormatContext,
     private readonly link: Link,
-  ) {}
+  ) {
+    const limits: Limits = context.config.limits;
+    this.mostValues = limits.valuesPerSecond ?? Infinity;
+  }
 
   begin(): void {
     for (const device of this.context.store.devices()) this.changed(device, 'added');
@@ -76,13 +85,12 @@ class GatewayApi implements Conversation {
   }
 
   encode(entries: readonly Entry[]): Encoded {
-    const room = this.link.room('v1/gateway/attributes');
     const messages: Message[] = [];
     const points = { telemetry: [] as Point[], attributes: [] as Point[] };
     let count = 0;
     let bytes = 0;
     for (const entry of entries) {
-      if (bytes > room * FULL) break;
+      if (bytes > this.room * FULL || points.telemetry.length >= this.mostValues) break;
       count++;
       const { device } = entry;
       const hasNews = entry.kind === 'event' || Object.keys(entry.values).length > 0;
@@ -99,13 +107,7 @@ class GatewayApi implements Conversation {
       }
       bytes += Buffer.byteLength(telemetryOf(points.telemetry.slice(before)).payload);
     }
-    for (const [list, make] of [
-      [points.attributes, attributesOf],
-      [points.telemetry, telemetryOf],
-    ] as const) {
-      if (list.length === 0) continue;
-      messages.push(...splitToFit(list, (piece) => Buffer.byteLength(make(piece).payload) <= room).map(make));
-    }
+    messages.push(...this.split(points.attributes, attributesOf), ...this.split(points.telemetry, telemetryOf));
     return { messages, count };
   }
 
@@ -125,12 +127,22 @@ class GatewayApi implements Conversation {
     return [...this.connected.keys()].map((device) => message('disconnect', { device }));
   }
 
+  private get room(): number {
+    return this.link.room('v1/gateway/attributes');
+  }
+
+  private split(points: readonly Point[], make: (points: readonly Point[]) => Message): Message[] {
+    const fits = (piece: readonly Point[]) =>
+      piece.length <= this.mostValues && Buffer.byteLength(make(piece).payload) <= this.room;
+    return points.length === 0 ? [] : splitToFit(points, fits).map(make);
+  }
+
   private announceState(id: string): void {
     this.link.announce(id, () => {
       const state = this.context.store.device(id)?.status.state;
       if (state === 'starting') return [];
       if (state === 'online') return this.connected.has(id) ? [] : this.connect(id);
-      return this.connected.delete(id) ? [message('disconnect', { device: id })] : [];
+      return this.connected.has(id) ? this.disconnect(id) : [];
     });
   }
 
@@ -140,6 +152,16 @@ class GatewayApi implements Conversation {
     const connect = message('connect', { device, type: info?.model });
     if (!info) return [connect];
     return [connect, message('attributes', { [device]: { manufacturer: info.manufacturer, model: info.model } })];
+  }
+
+  /** This may overtake the entry that makes the tags bad, and nothing is sent for a device that is not connected. */
+  private disconnect(device: string): Message[] {
+    const ts = this.context.store.device(device)?.status.ts ?? Date.now();
+    const points = [...(this.connected.get(device) ?? [])]
+      .filter(([key, told]) => key.endsWith(QUALITY) && told !== 'bad')
+      .map(([key]) => ({ device, ts, key, value: 'bad' }));
+    this.connected.delete(device);
+    return [...this.split(points, telemetryOf), message('disconnect', { device })];
   }
 
   /** The platform has no null and no quality, so quality is a series of its own. */
@@ -156,7 +178,7 @@ class GatewayApi implements Conversation {
       const value = entry.values[key];
       if (kind === 'process') {
         if (value !== undefined) telemetry.push({ device, ts, key, value });
-        addIfNew(telemetry, `${key}.quality`, entry.quality?.[key] ?? 'good');
+        addIfNew(telemetry, key + QUALITY, entry.quality?.[key] ?? 'good');
       } else if (kind !== 'command' && value !== undefined) {
         addIfNew(attributes, key, value);
       }

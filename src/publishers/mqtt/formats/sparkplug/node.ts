@@ -10,6 +10,8 @@ const REBIRTH = 'Node Control/Rebirth';
 /** On the node, since an event may come while its device is not alive. */
 const EVENT = 'Events/Counter';
 
+const deviceOf = (topic: string) => topic.split('/')[4];
+
 interface Identity {
   readonly topicOf: (verb: string, device?: string) => string;
   readonly bdSeq: Metric;
@@ -81,7 +83,10 @@ class EdgeNode implements Conversation {
       if (topic === this.stateTopic) this.hearHost(payload);
       else if (!replayed && payload.length > 0) this.obey(topic, payload);
     } catch {
-      this.context.complain(`A message on ${topic} was ignored: it is malformed, or over 64 KB.`);
+      const reason = `A message on ${topic} was ignored: it is malformed, or over 64 KB.`;
+      const device = deviceOf(topic);
+      if (device === undefined) this.context.complain(reason);
+      else this.context.commands.refuse('bad-value', reason, device);
     }
   }
 
@@ -104,7 +109,7 @@ class EdgeNode implements Conversation {
   private obey(topic: string, payload: Buffer): void {
     if (payload.length > LARGEST_COMMAND) throw new Error('Too large.');
     const { store, commands } = this.context;
-    const id = topic.split('/')[4];
+    const id = deviceOf(topic);
     const values = decodeCommand(payload, (tag) => store.device(id ?? '')?.tag(tag)?.type);
     if (id === undefined) {
       if (values.some(([name, value]) => name === tagNameOf(REBIRTH) && value === true)) this.announceBirth();

@@ -51,7 +51,11 @@ export interface MqttConfig {
   readonly retain?: boolean;
   readonly buffer: { readonly maxSize: number; readonly maxAge: number };
   /** In place of the format's own limits. */
-  readonly limits: { readonly messageSize?: number; readonly messagesPerSecond?: number };
+  readonly limits: {
+    readonly messageSize?: number;
+    readonly messagesPerSecond?: number;
+    readonly valuesPerSecond?: number;
+  };
   readonly sparkplug: { readonly group?: string; readonly node?: string; readonly primaryHost?: string };
   readonly azure: { readonly connectionString?: string; readonly deviceId?: string; readonly tokenLifetime: number };
   readonly thingsboard: { readonly accessToken?: string };

@@ -1,0 +1,80 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { freePort } from '../test/support/scratch.js';
+import { startPtyPair } from '../test/support/pty.js';
+import { startSite } from './site.js';
+import { staged } from './stage.js';
+
+const MINUTES = 20;
+const ROUND = 20_000;
+const MODULES = 20;
+const COMMON = [{ type: 'silence' }, { type: 'truncate' }, { type: 'exception' }, { type: 'late', delay: 1500 }];
+
+/** Every round has a reload, a write, an HTTP and an OPC UA visit, and one of four outages. */
+export const endurance = (report) =>
+  staged(async (stage) => {
+    const http = { host: '127.0.0.1', port: await freePort() };
+    const site = await startSite(stage, MODULES, { opcua: true, more: { http } });
+    const { daemon, plant, config } = site;
+    site.client.on('error', () => undefined);
+    await plant.call('trouble', { share: 0.02, faults: [...COMMON, { type: 'reset' }, { type: 'half-open' }] });
+
+    let line;
+    async function plugIn() {
+      const pty = stage.keep(await startPtyPair(stage.folder));
+      const modules = stage.child('./plant.js');
+      await modules.call('serial', { path: pty.moduleEnd, baudRate: 19_200 });
+      await modules.call('trouble', { share: 0.02, faults: [...COMMON, { type: 'bad-crc' }] });
+      line = { path: pty.gatewayEnd, stop: () => Promise.all([pty.stop(), modules.stop()]) };
+    }
+    await plugIn();
+    config.buses.line = { type: 'serial', path: line.path, baudRate: 19_200 };
+    for (const address of [1, 2, 3, 4]) config.devices[`s${address}`] = { model: 'WJ168', bus: 'line', address };
+
+    const resident = await site.connect();
+    stage.keep({ stop: resident.close });
+    const counts = Array.from({ length: MODULES }, (_, index) => `m${index}.enc0.total`);
+    let changes = 0;
+    await resident.subscribe(counts, { onChange: () => changes++ });
+
+    let { broker } = site;
+    const outages = [
+      [() => line.stop(), plugIn],
+      [() => broker.stop(), async () => (broker = await stage.broker({ port: broker.port }))],
+      [() => plant.call('power', { index: 0, on: false }), () => plant.call('power', { index: 0, on: true })],
+      [() => broker.child.kill('SIGSTOP'), () => broker.child.kill('SIGCONT')],
+    ];
+    const usages = [];
+    for (let round = 0; round < (MINUTES * 60_000) / ROUND; round++) {
+      const roundEnds = sleep(ROUND);
+      config.devices.m1.interval = `${900 + round}ms`;
+      config.buses.b2.timeout = `${1000 + round}ms`;
+      config.mqtt.local.heartbeat = `${30 + Math.floor(round / 3)}s`;
+      daemon.configure(config);
+      daemon.child.kill('SIGHUP');
+      const visitor = await site.connect();
+      await visitor.subscribe(counts);
+      for (const route of ['', 'metrics', 'api/devices'])
+        await (await fetch(`http://${http.host}:${http.port}/${route}`)).text();
+      site.client.publish('pulsegate/bench/m3/set/enc0.pulsesPerRev', String(1 + round));
+      const [begin, end] = outages[round % outages.length];
+      await begin();
+      await sleep(ROUND / 3);
+      await end();
+      await visitor.close();
+      await plant.call('take');
+      await roundEnds;
+      usages.push(daemon.usage());
+    }
+
+    const each = usages.length / 5;
+    for (let part = 0; part < 5; part++) {
+      const most = (key) => Math.max(...usages.slice(part * each, (part + 1) * each).map((usage) => usage[key]));
+      const title = `Minutes ${(part * MINUTES) / 5} to ${((part + 1) * MINUTES) / 5}`;
+      report(`${title}: most memory`, { value: most('memory'), unit: 'MB' });
+      report(`${title}: most descriptors`, { value: most('descriptors') });
+    }
+    const logged = (text) => daemon.stdout.split(text).length - 1;
+    report('Reloads', { value: logged('configuration reloaded'), min: usages.length });
+    report('Changes at the OPC UA subscriber that stayed', { value: changes });
+    report('Unexpected faults logged', { value: logged('unexpected fault'), max: 0 });
+  });

@@ -1,0 +1,140 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { connectAsync } from 'mqtt';
+import { freePort } from '../test/support/scratch.js';
+import { until } from '../test/support/wait.js';
+import { coresBetween, now, quantile, staged } from './stage.js';
+
+/** WJ168s, each at a TCP address of its own, read once a second and published to MQTT. */
+export async function startSite(stage, count, { opcua = false, interval = '1s', more = {} } = {}) {
+  const broker = await stage.broker();
+  const plant = stage.child('./plant.js');
+  const ports = await plant.call('network', count);
+  const opcuaPort = await freePort();
+  const config = {
+    buses: Object.fromEntries(ports.map((port, index) => [`b${index}`, { type: 'tcp', host: '127.0.0.1', port }])),
+    devices: Object.fromEntries(
+      ports.map((_, index) => [
+        `m${index}`,
+        { model: 'WJ168', bus: `b${index}`, interval, poll: { '*.level': 'off' } },
+      ]),
+    ),
+    mqtt: { local: { url: broker.url, writes: true } },
+    ...(opcua && { opcua: { host: '127.0.0.1', port: opcuaPort } }),
+    ...more,
+  };
+  const daemon = await stage.daemon(config);
+  await until(() => daemon.stdout.split('device is online').length > count, 120_000);
+
+  const arrivals = { mqtt: new Map(), opcua: new Map(), messages: 0 };
+  const client = await connectAsync(broker.url);
+  stage.keep({ stop: () => client.endAsync(true) });
+  client.stream.setNoDelay(true);
+  client.on('message', (topic, payload) => {
+    arrivals.messages++;
+    const name = topic.split('/')[2];
+    if (/^m\d$/.test(name)) arrivals.mqtt.set(`${name} ${JSON.parse(payload).values['enc0.count']}`, now());
+  });
+  await client.subscribeAsync('pulsegate/bench/+/data', { qos: 1 });
+
+  const connect = async () => {
+    const { connectOpcUa } = await import('../test/support/opcua.js');
+    return connectOpcUa(`opc.tcp://127.0.0.1:${opcuaPort}`, { trustIn: stage.dataDir });
+  };
+  return { broker, plant, daemon, config, arrivals, client, connect };
+}
+
+/** Subscribes to the ten counts of every module. Each read adds one to a count, so a missed change shows. */
+async function monitorCounts(stage, { connect, arrivals }, count, publishingInterval) {
+  const session = await connect();
+  stage.keep({ stop: session.close });
+  const latest = new Map();
+  const tally = { changes: 0, missed: 0 };
+  const onChange = ({ name, value }) => {
+    tally.changes++;
+    if (latest.has(name)) tally.missed += Math.max(0, value - latest.get(name) - 1);
+    latest.set(name, value);
+    if (/^m\d\.enc0\./.test(name)) arrivals.opcua.set(`${name.split('.')[0]} ${value}`, now());
+  };
+  const names = Array.from({ length: 10 * count }, (_, index) => `m${Math.floor(index / 10)}.enc${index % 10}.count`);
+  for (let from = 0; from < names.length; from += 1000) {
+    await session.subscribe(names.slice(from, from + 1000), { publishingInterval, onChange });
+  }
+  return tally;
+}
+
+function reportDelay(report, title, replies, arrivals) {
+  const delays = replies.map(([name, count, at]) => arrivals.get(`${name} ${count}`) - at).filter(Number.isFinite);
+  report(`${title}, median`, { value: quantile(delays, 0.5), unit: 'ms' });
+  report(`${title}, 99th percentile`, { value: quantile(delays, 0.99), unit: 'ms' });
+}
+
+export const delay = (report) =>
+  staged(async (stage) => {
+    const site = await startSite(stage, 1, { opcua: true, interval: '107ms' });
+    await monitorCounts(stage, site, 1, 50);
+    await sleep(5000);
+    await site.plant.call('take');
+    await sleep(30_000);
+    const { replies } = await site.plant.call('take');
+    reportDelay(report, 'Reply to MQTT subscriber, one module', replies, site.arrivals.mqtt);
+    reportDelay(report, 'Reply to OPC UA subscriber at 50 ms, one module', replies, site.arrivals.opcua);
+  });
+
+const cost = (count, opcua) => (report) =>
+  staged(async (stage) => {
+    const site = await startSite(stage, count, { opcua });
+    const { daemon, plant, arrivals } = site;
+    const tally = opcua && (await monitorCounts(stage, site, count, 250));
+    await sleep(20_000);
+    await plant.call('take');
+    arrivals.messages = 0;
+    if (tally) Object.assign(tally, { changes: 0, missed: 0 });
+    // Two whole minutes, so that the heartbeats and the reading of the settings are in it.
+    const usages = [daemon.usage()];
+    while (usages.length <= 120) usages.push(await sleep(1000).then(daemon.usage));
+    const { reads, seconds, replies } = await plant.call('take');
+
+    const title = `${count} modules${opcua ? ' with OPC UA' : ''}`;
+    const bound = (max) => (count === 500 && !opcua ? { max } : {});
+    const mostMemory = (part) => Math.max(...part.map(({ memory }) => memory));
+    report(`${title}: reads`, { value: Math.round(reads / seconds), min: count, unit: '/s' });
+    report(`${title}: MQTT data messages`, { value: Math.round(arrivals.messages / seconds), min: count, unit: '/s' });
+    report(`${title}: processor`, { value: coresBetween(usages[0], usages.at(-1)), unit: 'cores', ...bound(0.25) });
+    report(`${title}: most memory, first minute`, {
+      value: mostMemory(usages.slice(0, 60)),
+      unit: 'MB',
+      ...bound(160),
+    });
+    report(`${title}: most memory, second minute`, { value: mostMemory(usages.slice(60)), unit: 'MB', ...bound(160) });
+    report(`${title}: peak memory since the start`, { value: usages.at(-1).peak, unit: 'MB' });
+    if (count === 500) reportDelay(report, `${title}: reply to MQTT subscriber`, replies, arrivals.mqtt);
+    if (!tally) return;
+    report(`${title}: changes of ${10 * count} monitored items`, {
+      value: Math.round(tally.changes / seconds),
+      unit: '/s',
+    });
+    report(`${title}: changes missed`, { value: tally.missed, max: 0 });
+  });
+
+export const sites = {
+  'site-50': cost(50, false),
+  'site-500': cost(500, false),
+  'site-50-opcua': cost(50, true),
+  'site-500-opcua': cost(500, true),
+};
+
+export const connects = (report) =>
+  staged(async (stage) => {
+    const { daemon, connect } = await startSite(stage, 1, { opcua: true });
+    const memory = [];
+    for (let round = 0; round < 1000; round++) {
+      const session = await connect();
+      await session.subscribe(['m0.enc0.count']);
+      await session.close();
+      memory.push(daemon.usage().memory);
+    }
+    for (const from of [0, 250, 500, 750]) {
+      const value = Math.max(...memory.slice(from, from + 250));
+      report(`Most memory in OPC UA connect rounds ${from + 1} to ${from + 250}`, { value, unit: 'MB' });
+    }
+  });

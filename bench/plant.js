@@ -52,7 +52,7 @@ offer({
   async network(count) {
     const ports = [];
     for (let index = 0; index < count; index++) {
-      const line = new Line({ framing: 'mbap', turnaround: 0 });
+      const line = new Line({ framing: 'mbap' });
       plug(line, 1);
       drive(line, `m${index}`);
       ports.push((await serveTcp(line)).port);

@@ -9,6 +9,7 @@ export type Client = InstanceType<typeof ModbusRTU>;
 /** Has the client make one request; `done` gets its decoded reply. */
 export type Call = (client: Client, done: (error: Error | null, result?: object) => void) => void;
 
+const NO_DATA: number[] = [];
 const GATEWAY_TARGET_SILENT = 0x0b;
 
 /** Stands where modbus-serial expects a port, so that the library never sees a late, echoed or partial frame. */
@@ -33,7 +34,7 @@ class FramePort extends EventEmitter {
 export class ModbusCodec {
   private readonly port = new FramePort();
   private readonly client = new ModbusRTU(this.port);
-  private outcome: number[] | ExchangeError = [];
+  private outcome: number[] | ExchangeError = NO_DATA;
 
   constructor() {
     this.client.open();
@@ -47,12 +48,16 @@ export class ModbusCodec {
   /** The words or bits of a reply to the request last encoded. */
   decode(frame: Buffer): number[] | ExchangeError {
     this.port.emit('data', frame);
-    return this.outcome;
+    const { outcome } = this;
+    this.outcome = NO_DATA;
+    return outcome;
   }
 
   private readonly done = (error: (Error & { modbusCode?: number }) | null, result?: { data?: unknown[] }) => {
     if (!error) {
-      this.outcome = result?.data?.map(Number) ?? [];
+      const data = result?.data ?? NO_DATA;
+      // Bits come as booleans.
+      this.outcome = typeof data[0] === 'boolean' ? data.map(Number) : (data as number[]);
     } else if (error.modbusCode === GATEWAY_TARGET_SILENT) {
       this.outcome = new ExchangeError('timeout', 'no reply behind the Modbus gateway');
     } else {

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { ExchangeError, type FailureKind } from './exchange-error.js';
 import type { Link } from './links/link.js';
 import type { BusSettings } from './settings.js';
-import { timingOf, type Timing } from './timing.js';
+import { isSerialLine, timingOf, type Timing } from './timing.js';
 
 export interface Request<T> {
   readonly frame: Buffer;
@@ -164,7 +164,7 @@ export class Wire extends EventEmitter<WireEvents> {
 
   /** A read always comes before a write, and shows whether the adapter echoes. So an echo never confirms a write. */
   private withoutEcho({ frame, mirrored }: Request<unknown>, received: Buffer): Buffer {
-    if (mirrored && !this.echoes) return received;
+    if (!this.echoes && (mirrored || !isSerialLine(this.settings))) return received;
     const start = received.indexOf(frame);
     if (start < 0) return this.echoes && frame.indexOf(received) === 0 ? NOTHING : received;
     if (!this.echoes) this.noteEcho(true);

@@ -1,15 +1,14 @@
-import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { messageOf } from '../errors.js';
 import { startSystemdNotifier } from '../systemd.js';
 import { VERSION } from '../version.js';
 import { shutDown } from './daemon.js';
+import { keepHeapSmall } from './heap.js';
 import { untilStopped } from './signals.js';
 
 async function run({ config: file }: { config: string }): Promise<void> {
   const stopRequested = untilStopped();
-  // Left alone, V8 lets garbage pile up to four times the live heap before it collects.
-  setFlagsFromString('--heap-growing-percent=25');
+  keepHeapSmall();
   // Loading takes seconds on a small PC, and a signal that has no listener yet would kill the process.
   process.on('SIGHUP', () => undefined);
   const [{ destination, pino, stdTimeFunctions }, { loadConfig }, { Gateway }] = await Promise.all([

@@ -21,8 +21,8 @@ export interface FleetChanges {
   readonly devices: string[];
 }
 
-const MOST_WAVES = 25;
-const SMALLEST_WAVE = 20;
+const MOST_WAVES = 5;
+const SMALLEST_WAVE = 50;
 
 const comparable = ({ model, ...rest }: DeviceConfig) => ({ ...rest, model: [model.name, model.definition] });
 

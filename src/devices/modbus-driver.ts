@@ -47,7 +47,9 @@ export class ModbusDriver implements Driver {
   }
 
   get epoch(): number {
-    const owed = this.wire.owedShapes().filter((shape) => shape.startsWith(`${this.address}/`));
+    const all = this.wire.owedShapes();
+    if (all.length === 0 && this.owed.length === 0) return this.plans.epoch;
+    const owed = all.filter((shape) => shape.startsWith(`${this.address}/`));
     if (owed.join() !== this.owed.join()) this.plans.clear();
     this.owed = owed;
     return this.plans.epoch;

@@ -33,6 +33,8 @@ export class Values {
   /** The settings as last read, by the point's name. */
   readonly settings = new Map<string, TagValue | null>();
   private readonly counters = new Map<Point, Counter>();
+  /** By the points of a planned read, which come again at every poll. */
+  private readonly believed = new WeakMap<object, { revision: number; entries: (PolledEntry | undefined)[] }>();
   private knownRevision = -1;
 
   constructor(private readonly parts: ValuesParts) {}
@@ -47,10 +49,8 @@ export class Values {
       restarts.modesRead(modes);
       this.followModes(ts);
     }
-    points.forEach((point, index) => {
-      const entry = profile.byPoint.get(point.name);
-      if (entry && restarts.trusts(point)) this.record(entry, values[index] ?? null, ts);
-    });
+    const now = performance.now();
+    this.believedAmong(points).forEach((entry, index) => entry && this.record(entry, values[index] ?? null, ts, now));
     live.flush();
   }
 
@@ -95,6 +95,17 @@ export class Values {
     for (const counter of this.counters.values()) counter.interrupted();
   }
 
+  /** Each point's entry, or nothing where its register cannot be believed. */
+  private believedAmong(points: readonly Point[]): readonly (PolledEntry | undefined)[] {
+    const { profile, restarts } = this.parts;
+    let known = this.believed.get(points);
+    if (known?.revision !== restarts.revision) {
+      const entries = points.map((point) => (restarts.trusts(point) ? profile.byPoint.get(point.name) : undefined));
+      this.believed.set(points, (known = { revision: restarts.revision, entries }));
+    }
+    return known.entries;
+  }
+
   private followModes(ts: number): void {
     const { profile, restarts, live, onModes } = this.parts;
     if (this.knownRevision === restarts.revision) return;
@@ -108,7 +119,7 @@ export class Values {
     onModes();
   }
 
-  private record(entry: PolledEntry, value: TagValue | null, ts: number): void {
+  private record(entry: PolledEntry, value: TagValue | null, ts: number, now = performance.now()): void {
     const { live } = this.parts;
     const { point, tag, total } = entry;
     if (point.kind === 'setting' && value === null) this.settings.delete(point.name);
@@ -117,8 +128,7 @@ export class Values {
     this.scale(entry.scaled, value, ts);
     if (!total) return;
 
-    const counted =
-      value === null ? undefined : this.counterOf(entry)?.observe(rawCount(point, value), ts, performance.now());
+    const counted = value === null ? undefined : this.counterOf(entry)?.observe(rawCount(point, value), ts, now);
     const unitsPerCount = point.counter?.scale ?? 1;
     const lifetime = counted ? tidy(counted.total * unitsPerCount) : null;
     // MQTT holds a starting device's data back, so a doubt must last until then to be heard of.

@@ -2,7 +2,7 @@ import { existsSync, renameSync, rmSync, statfsSync, writeFileSync } from 'node:
 import { dirname } from 'node:path';
 import { databasePath, handOver, inodeOf, syncFolder } from './folder.js';
 import { readRecent } from './recent.js';
-import { readRows, salvageRows, writeRow, type RecordRow } from './record-table.js';
+import { readRows, salvageRows, writeRows, type RecordRow } from './record-table.js';
 import { migrate, MIGRATIONS } from './schema.js';
 import { Connection, Damage, isDamage, Refusal } from './sqlite.js';
 
@@ -124,7 +124,7 @@ export function prepareDatabase(path: string, rows: readonly RecordRow[]): void 
       db.exec(`PRAGMA store.page_size = ${PAGE_SIZE}; PRAGMA store.auto_vacuum = INCREMENTAL;
                PRAGMA store.journal_mode = MEMORY`);
       migrate(db);
-      db.transaction(() => rows.forEach((row) => writeRow(db, row)));
+      db.transaction(() => writeRows(db, rows));
       db.exec('PRAGMA store.journal_mode = WAL');
     }).close();
     renameSync(draft, `${path}.next`);

@@ -52,15 +52,20 @@ export function salvageRows(db: Connection): RecordRow[] {
   return rows;
 }
 
-export function writeRow(db: Connection, row: RecordRow): void {
-  db.run(
-    `INSERT INTO records VALUES (?, ?, ?, ?)
-     ON CONFLICT (area, key) DO UPDATE SET checksum = excluded.checksum, value = excluded.value`,
-    row.area,
-    row.key,
-    checksumOf(row),
-    row.value,
-  );
+/** A call into libsql costs more than the row that it writes. */
+const ROWS_AT_ONCE = 50;
+
+const upsert = (count: number) =>
+  `INSERT INTO records VALUES ${Array<string>(count).fill('(?, ?, ?, ?)').join()}
+   ON CONFLICT (area, key) DO UPDATE SET checksum = excluded.checksum, value = excluded.value`;
+
+export function writeRows(db: Connection, rows: readonly RecordRow[]): void {
+  for (let from = 0, count; from < rows.length; from += count) {
+    // Two sizes only, since each is a prepared statement of its own.
+    count = rows.length - from >= ROWS_AT_ONCE ? ROWS_AT_ONCE : 1;
+    const columns = rows.slice(from, from + count).flatMap((row) => [row.area, row.key, checksumOf(row), row.value]);
+    db.run(upsert(count), ...columns);
+  }
 }
 
 export function deleteRow(db: Connection, area: string, key: string): void {

@@ -1,10 +1,10 @@
-import { deleteRow, writeRow, type RecordRow } from './record-table.js';
+import { deleteRow, writeRows, type RecordRow } from './record-table.js';
 import type { Connection } from './sqlite.js';
 import type { Records } from './types.js';
 
 export interface RecordHost {
   complete(): boolean;
-  /** Asks for `takeSecured` to be called at the end of this tick. */
+  /** Asks for `takeSecured` to be called shortly. */
   secureSoon(): void;
 }
 
@@ -12,9 +12,10 @@ export interface RecordHost {
 export class RecordArea<T> implements Records<T> {
   private readonly values = new Map<string, T>();
   /** The keys to commit, each with its row if that has been made already. */
-  private readonly changed = new Map<string, RecordRow | undefined>();
+  private changed = new Map<string, RecordRow | undefined>();
   private readonly touched = new Set<string>();
-  private readonly toSecure = new Set<string>();
+  /** Replaced and never cleared: a cleared set links to its next table, and keeps that from being collected young. */
+  private toSecure = new Set<string>();
   private readonly listeners: ((key: string, stored: T) => void)[] = [];
 
   constructor(
@@ -74,13 +75,14 @@ export class RecordArea<T> implements Records<T> {
   }
 
   takeSecured(into: RecordRow[]): void {
+    if (this.toSecure.size === 0) return;
     for (const key of this.toSecure) {
       const row = this.rowOf(key);
       if (!row) continue;
       this.changed.set(key, row);
       into.push(row);
     }
-    this.toSecure.clear();
+    this.toSecure = new Set();
   }
 
   includeTouched(): void {
@@ -89,16 +91,18 @@ export class RecordArea<T> implements Records<T> {
   }
 
   write(db: Connection): void {
+    const rows: RecordRow[] = [];
     for (const [key, made] of this.changed) {
       const row = made ?? this.rowOf(key);
-      if (row) writeRow(db, row);
+      if (row) rows.push(row);
       else deleteRow(db, this.area, key);
     }
+    writeRows(db, rows);
   }
 
   committed(): void {
-    this.changed.clear();
-    this.toSecure.clear();
+    this.changed = new Map();
+    this.toSecure = new Set();
   }
 
   private rowOf(key: string): RecordRow | undefined {

@@ -12,6 +12,7 @@ import { describeFailure, Trouble } from './trouble.js';
 import type { Outbox, OutboxLimits, Storage } from './types.js';
 
 const COMMIT_INTERVAL = 1000;
+const SECURE_WITHIN = 20;
 const RETRY_INTERVAL = 5000;
 const TOUCH_INTERVAL = 60_000;
 /** Long enough for a `pulsegate totals set`, or a gateway that was just killed, to let go of the folder. */
@@ -219,17 +220,17 @@ class FolderStorage implements Storage {
     if (!outbox.attached) outbox.attach(new Backlog(destination, this.disk.db, this.disk.clock));
   }
 
-  /** Once for all the counters of a reply, and ahead of the socket writes that publish them. */
+  /** Once for a whole burst of replies. */
   private secureSoon(): void {
     if (this.securing) return;
     this.securing = true;
-    process.nextTick(() => {
+    setTimeout(() => {
       this.securing = false;
       this.handToKernel();
-    });
+    }, SECURE_WITHIN);
   }
 
-  private handToKernel(): void {
+  handToKernel(): void {
     const rows: RecordRow[] = [];
     for (const area of this.areas.values()) area.takeSecured(rows);
     if (rows.length > 0) this.disk.secure(rows);

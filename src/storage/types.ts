@@ -5,7 +5,7 @@ export interface Records<T> {
   get(key: string): T | undefined;
   /** Cheap enough for the polling path: the value is serialised at the commit, not here. */
   set(key: string, value: T): void;
-  /** Like `set`, but outlives kill -9 from the end of this tick on. Only the commit guards it against power loss. */
+  /** Like `set`, but outlives kill -9 within 20 ms. Only the commit guards it against power loss. */
   secure(key: string, value: T): void;
   /** The value changed in a way that is not worth a commit: it joins one within a minute or so, or the last one. */
   touch(key: string): void;
@@ -55,7 +55,9 @@ export interface Storage {
   outbox(destination: string, limits: OutboxLimits): Outbox;
   /** Commits before it returns, for what must be on disk before the next step. False when the disk refuses. */
   commitNow(): boolean;
-  /** What was `secure`d outlives kill -9 once this returns. It commits too, unless one was asked for in the last second. */
+  /** What was `secure`d outlives kill -9 once this returns. Call it before publishing such a value. */
+  handToKernel(): void;
+  /** The same, and it commits too, unless commits are being forced more than once a second. */
   secureNow(): void;
   health(): StorageHealth;
   /** Commits, and frees the folder. */

@@ -42,6 +42,7 @@ export interface StoreEvents {
 
 interface Slot {
   readonly tag: Tag;
+  readonly sampled: boolean;
   readonly deadband: Deadband | undefined;
   value: TagValue | null;
   quality: Quality;
@@ -65,7 +66,8 @@ export class LiveDevice {
   /** The tags of the current mode. */
   tags: readonly Tag[] = [];
   private slots = new Map<string, Slot>();
-  private changes: Sample[] = [];
+  /** Made when it is needed: one kept from poll to poll would grow old, and keep its samples from being collected. */
+  private changes: Sample[] | undefined;
 
   constructor(
     readonly info: DeviceInfo,
@@ -83,11 +85,11 @@ export class LiveDevice {
   /** The latest sample, whatever the deadband. */
   sample(name: string): Sample | undefined {
     const slot = this.slots.get(name);
-    return slot && hasSample(slot.tag) ? toSample(slot) : undefined;
+    return slot?.sampled ? toSample(slot) : undefined;
   }
 
   samples(): Sample[] {
-    return [...this.slots.values()].filter((slot) => hasSample(slot.tag)).map(toSample);
+    return [...this.slots.values()].filter((slot) => slot.sampled).map(toSample);
   }
 
   setTags(tags: readonly Tag[]): void {
@@ -105,7 +107,7 @@ export class LiveDevice {
   /** Records a reading; null or a non-finite number makes the tag bad. Publishers hear of it at `flush`. */
   set(name: string, reading: TagValue | null, ts: number, trust: 'good' | 'uncertain' = 'good'): void {
     const slot = this.slots.get(name);
-    if (!slot || !hasSample(slot.tag)) return;
+    if (!slot?.sampled) return;
     const value = typeof reading === 'number' && !Number.isFinite(reading) ? null : reading;
     if (value === null && slot.value === null) return;
     const quality = value === null ? 'bad' : trust;
@@ -115,14 +117,13 @@ export class LiveDevice {
     slot.ts = ts;
     if (!changed) return;
     slot.reported = value;
-    this.changes.push(toSample(slot));
+    (this.changes ??= []).push(toSample(slot));
   }
 
   flush(): void {
-    if (this.changes.length === 0) return;
-    const changes = this.changes;
-    this.changes = [];
-    this.events.emit('samples', this, changes);
+    const { changes } = this;
+    this.changes = undefined;
+    if (changes) this.events.emit('samples', this, changes);
   }
 
   report(event: CounterEvent): void {
@@ -133,6 +134,7 @@ export class LiveDevice {
     const ts = Date.now();
     const unread = (tag: Tag): Slot => ({
       tag,
+      sampled: hasSample(tag),
       deadband: this.deadbandOf(tag),
       value: null,
       quality: 'bad',

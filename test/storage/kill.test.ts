@@ -34,7 +34,8 @@ test('no total is taken back by kill -9 before its commit, even if the module lo
     folder.path,
     `const counter = totals.counter('press', 'di0', 'di0.count', ${JSON.stringify(COUNTER)});
      for (const count of [1000, 5000, 20, 900]) counter.observe(count, Date.now(), performance.now());
-     process.nextTick(() => process.kill(process.pid, 'SIGKILL'));`,
+     storage.handToKernel();
+     process.kill(process.pid, 'SIGKILL');`,
   );
   expect(await killed.exited).toBe('SIGKILL');
   appendFileSync(join(folder.path, 'pulsegate.recent'), '\n[1,"totals","press",2]\t[{"torn');

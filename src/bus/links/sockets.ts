@@ -9,6 +9,8 @@ import type { Connection } from './link.js';
 const CONNECT_TIMEOUT = 3000;
 const KEEP_ALIVE = 10_000;
 
+const scratch = Buffer.allocUnsafeSlow(4096);
+
 const CAUSES: Record<string, string> = {
   ECONNREFUSED: 'refused the connection',
   ECONNRESET: 'reset the connection',
@@ -64,7 +66,9 @@ export function tcpConnection(socket: Socket, target: string, receiver: Omit<Rec
 export function tcpDialler(host: string, port: number): Dialler {
   const target = `${host}:${port}`;
   return async (receiver) => {
-    const socket = connect(port, host);
+    // Without a buffer of ours, Node allocates 64 KB for every reply.
+    const callback = (length: number) => (receiver.data(Buffer.from(scratch.subarray(0, length))), true);
+    const socket = connect({ port, host, onread: { buffer: scratch, callback } });
     const connection = tcpConnection(socket, target, receiver);
     await opened(socket, 'connect', target, receiver.signal, () => socket.destroy());
     return connection;

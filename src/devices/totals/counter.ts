@@ -71,9 +71,10 @@ const secondsBetween = (earlier: number, later: number) => (later < earlier ? In
 
 /** Applies the rules to one channel's counts, and keeps what they need to know. */
 export class ChannelCounter implements Counter {
-  private lastNow: number | undefined;
+  // NaN stands for none: a field that only ever holds numbers is overwritten in place, and makes no garbage.
+  private lastNow = NaN;
   private wasInterrupted = true;
-  private pace: number | undefined;
+  private pace = NaN;
   private sending = false;
   /** The count that the total started from, where that was in this run. */
   private origin: { readonly count: number; readonly ts: number } | undefined;
@@ -99,7 +100,7 @@ export class ChannelCounter implements Counter {
   observe(count: number, ts: number, now: number): Observation {
     if (!Number.isFinite(count)) return { total: this.state?.total ?? NaN, quality: 'uncertain' };
     const state = this.state ?? this.start(count, ts);
-    const seconds = this.lastNow === undefined ? secondsBetween(state.ts, ts) : Math.max(0, now - this.lastNow) / 1000;
+    const seconds = Number.isNaN(this.lastNow) ? secondsBetween(state.ts, ts) : Math.max(0, now - this.lastNow) / 1000;
     const changed = count !== state.count || state.preset !== undefined || state.source !== this.setup.source;
     const certain = this.advance(state, count, seconds);
     state.ts = ts;
@@ -120,7 +121,7 @@ export class ChannelCounter implements Counter {
 
   beginPreset(value: number): void {
     if (!this.state) return;
-    this.state.preset = { value, pace: Math.round(this.pace ?? 0) };
+    this.state.preset = { value, pace: Math.round(this.pace || 0) };
     this.sending = true;
     this.ledger.changed();
   }
@@ -204,6 +205,6 @@ export class ChannelCounter implements Counter {
     if (rate > (state.peakUp ?? 0)) state.peakUp = Math.ceil(rate);
     if (-rate > (state.peakDown ?? 0)) state.peakDown = Math.ceil(-rate);
     const weight = seconds / (seconds + PACE_SECONDS);
-    this.pace = this.pace === undefined ? rate : this.pace + (rate - this.pace) * weight;
+    this.pace = Number.isNaN(this.pace) ? rate : this.pace + (rate - this.pace) * weight;
   }
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Duplex } from 'node:stream';
-import { MqttClient, type IClientOptions, type IConnackPacket, type IPublishPacket } from 'mqtt';
+import { MqttClient, Store, type IClientOptions, type IConnackPacket, type IPublishPacket } from 'mqtt';
 import { CLOSED_BY_BROKER, describeFault, describeRefusal, nameOfReason, REASON, reasonCodeOf } from './causes.js';
 import type { Message } from './format.js';
 
@@ -19,6 +19,19 @@ export interface Ending {
 
 /** Called with nothing once the broker has the message, or with the MQTT 5 reason code of its refusal. */
 export type Confirm = (refusal?: number) => void;
+
+/** The outbox has every message already, and mqtt.js's own copies would only make work for the garbage collector. */
+class NoStore extends Store {
+  override put(...[, done]: Parameters<Store['put']>): this {
+    done();
+    return this;
+  }
+
+  override del(...[, done]: Parameters<Store['del']>): this {
+    done();
+    return this;
+  }
+}
 
 /** One MQTT connection. It is never reconnected, so mqtt.js has nothing to queue or to send again. */
 export class Connection {
@@ -44,7 +57,9 @@ export class Connection {
   ) {
     // writeCache would keep 65,536 small buffers for good.
     const fixed = { clean: true, reconnectPeriod: 0, resubscribe: false, queueQoSZero: false, writeCache: false };
-    const client = (this.client = new MqttClient(() => stream, { ...options, ...fixed }));
+    // Its debug log would show passwords.
+    const parts = { outgoingStore: new NoStore(), log: () => undefined };
+    const client = (this.client = new MqttClient(() => stream, { ...options, ...fixed, ...parts }));
     this.ended = new Promise((resolve) => {
       // mqtt.js reports some errors just after it has closed the stream.
       client.once('close', () => setImmediate(() => resolve(this.finish())));

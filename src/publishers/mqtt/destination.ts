@@ -65,6 +65,8 @@ export class MqttDestination implements Publisher {
       pacer: new Pacer(limits),
       suspects: new Suspects(),
       patience: Math.min(config.keepalive || Infinity, LONGEST_PATIENCE),
+      // A total that a subscriber has seen must not be taken back by kill -9.
+      beforeSending: () => context.storage.handToKernel(),
       published: () => this.published++,
       dropped: (count: number, reason: string, topic?: string) => this.drop(count, reason, topic),
       connected: (again) => again && !format.announcesValues && recorder.recordEveryDevice(),
@@ -109,11 +111,13 @@ export class MqttDestination implements Publisher {
       valuesAnnounced: () => format.announcesValues === true && this.dialer?.feeding === true,
       record: (entry) => {
         this.queue.append(entry);
-        this.session?.pump();
+        this.session?.recorded();
       },
     });
     for (const change of ['added', 'removed', 'tags', 'status'] as const) {
       const onChange = (device: LiveDevice) => {
+        // What was recorded before the change goes out before it.
+        this.session?.pump();
         this.session?.conversation.changed(device, change);
         recorder.changed(device, change);
       };
@@ -136,6 +140,8 @@ export class MqttDestination implements Publisher {
   }
 
   private reply(message: Message): void {
+    // The read-back goes out before the result.
+    this.session?.pump();
     if (this.replies.push(message) > MOST_REPLIES) {
       this.drop(0, 'commands arrive faster than their results can be sent', this.replies.shift()?.topic);
     }

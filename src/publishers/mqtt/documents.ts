@@ -1,5 +1,5 @@
 import type { LiveDevice } from '../../tags/live-device.js';
-import { splitReadings, type Entry } from './entry.js';
+import { SampledData, splitReadings, type Entry } from './entry.js';
 
 // The JSON documents that several formats share.
 
@@ -40,7 +40,8 @@ export const labelOf = ({ device, kind }: Entry) => ({ device, kind });
 
 /** One text, or numbered parts for an entry that was recorded before the size limit was known. */
 export function entryTexts(entry: Entry, room: number, head?: object): string[] {
-  const whole = JSON.stringify(head ? { ...head, ...bodyOf(entry) } : bodyOf(entry));
+  const whole =
+    !head && entry instanceof SampledData ? `{${entry.text}}` : JSON.stringify({ ...head, ...bodyOf(entry) });
   if (entry.kind === 'event' || Buffer.byteLength(whole) <= room) return [whole];
   const pieces = splitReadings(entry, room - PART_ENVELOPE - Buffer.byteLength(JSON.stringify(head ?? {})));
   return pieces.map(({ values, quality }, index) =>

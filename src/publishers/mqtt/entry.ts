@@ -1,5 +1,5 @@
 import type { CounterEvent } from '../../tags/live-device.js';
-import type { Sample, TagValue } from '../../tags/tag.js';
+import type { Sample, Tag, TagValue } from '../../tags/tag.js';
 
 // What the outbox holds, as JSON. A backlog outlives upgrades and a change of format, so these shapes may only grow.
 
@@ -25,7 +25,44 @@ export interface EventEntry {
 
 export type Entry = DataEntry | EventEntry;
 
-export const serializeEntry = (entry: Entry): string => JSON.stringify(entry);
+/**
+ * Data that has just been sampled. Most of it is only ever wanted as JSON, so that is written straight from the
+ * samples, once, for both the outbox and the message.
+ */
+export class SampledData implements DataEntry {
+  readonly kind = 'data';
+  private parsed: Readings | undefined;
+
+  /** `readings` is from `readingsText`. */
+  constructor(
+    readonly device: string,
+    readonly ts: number,
+    readonly seq: number,
+    private readonly readings: string,
+  ) {}
+
+  get values(): Readings['values'] {
+    return this.parse().values;
+  }
+
+  get quality(): Readings['quality'] {
+    return this.parse().quality;
+  }
+
+  /** The members from `ts` on, as JSON without braces. */
+  get text(): string {
+    return `"ts":${this.ts},"seq":${this.seq},${this.readings}`;
+  }
+
+  private parse(): Readings {
+    return (this.parsed ??= JSON.parse(`{${this.readings}}`) as Readings);
+  }
+}
+
+export function serializeEntry(entry: Entry): string {
+  if (!(entry instanceof SampledData)) return JSON.stringify(entry);
+  return `{"kind":"data","device":${JSON.stringify(entry.device)},${entry.text}}`;
+}
 
 /** Undefined for a body that is damaged, or of a kind that this release does not know. */
 export function parseEntry(body: string): Entry | undefined {
@@ -38,14 +75,23 @@ export function parseEntry(body: string): Entry | undefined {
   }
 }
 
-export function readingsOf(samples: readonly Sample[]): Readings {
-  const values: Record<string, TagValue> = {};
-  let quality: Record<string, 'uncertain' | 'bad'> | undefined;
-  for (const sample of samples) {
-    if (sample.value !== null) values[sample.tag.name] = sample.value;
-    if (sample.quality !== 'good') (quality ??= {})[sample.tag.name] = sample.quality;
+const keys = new WeakMap<Tag, string>();
+
+function keyOf(tag: Tag): string {
+  let key = keys.get(tag);
+  if (key === undefined) keys.set(tag, (key = `${JSON.stringify(tag.name)}:`));
+  return key;
+}
+
+/** The members of `Readings`, as JSON without braces. */
+export function readingsText(samples: readonly Sample[]): string {
+  const values: string[] = [];
+  const doubts: string[] = [];
+  for (const { tag, value, quality } of samples) {
+    if (value !== null) values.push(keyOf(tag) + String(value));
+    if (quality !== 'good') doubts.push(`${keyOf(tag)}"${quality}"`);
   }
-  return { values, quality };
+  return `"values":{${values.join()}}${doubts.length > 0 ? `,"quality":{${doubts.join()}}` : ''}`;
 }
 
 export const tagNamesOf = ({ values, quality }: Readings): string[] => Object.keys({ ...values, ...quality });
@@ -66,6 +112,6 @@ export function splitReadings(readings: Readings, room: number): Readings[] {
     return { values: only(readings.values), quality: Object.keys(quality).length > 0 ? quality : undefined };
   };
   const fits = (piece: Readings) => Buffer.byteLength(JSON.stringify(piece)) <= room;
-  if (room === Infinity || fits(readings)) return [readings];
+  if (fits({ values: readings.values, quality: readings.quality })) return [readings];
   return splitToFit(tagNamesOf(readings), (names) => fits(pick(names))).map(pick);
 }

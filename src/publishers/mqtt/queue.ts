@@ -10,7 +10,7 @@ export class Queue {
   private ahead: Entry[] = [];
   private ids: number[] = [];
   /** Live data is read back at once, and need not be parsed. */
-  private newest: { body: string; entry: Entry } | undefined;
+  private unsent: { id: number; body: string; entry: Entry }[] = [];
   /** Entries up to here have been read before, so a damaged one is counted once. */
   private checked = 0;
 
@@ -21,8 +21,8 @@ export class Queue {
 
   append(entry: Entry): void {
     const body = serializeEntry(entry);
-    this.outbox.append(Date.now(), body);
-    this.newest = { body, entry };
+    const id = this.outbox.append(Date.now(), body);
+    if (this.unsent.length < READ_AHEAD) this.unsent.push({ id, body, entry });
     this.unread = true;
   }
 
@@ -40,7 +40,8 @@ export class Queue {
       const rows = this.outbox.read(this.cursor, READ_AHEAD);
       this.unread = rows.length === READ_AHEAD;
       for (const { id, body } of rows) {
-        const entry = body === this.newest?.body ? this.newest.entry : parseEntry(body);
+        const known = this.unsent[id - (this.unsent[0]?.id ?? 0)];
+        const entry = body === known?.body ? known.entry : parseEntry(body);
         if (entry) {
           this.ahead.push(entry);
           this.ids.push(id);
@@ -49,6 +50,7 @@ export class Queue {
         }
         this.cursor = id;
       }
+      this.unsent = [];
       this.checked = Math.max(this.checked, this.cursor);
     }
     return this.ahead;

@@ -1,7 +1,7 @@
 import type { CounterEvent, LiveDevice } from '../../tags/live-device.js';
 import type { TagStore } from '../../tags/store.js';
 import type { Sample } from '../../tags/tag.js';
-import { readingsOf, splitReadings, type Entry } from './entry.js';
+import { readingsText, SampledData, splitToFit, type Entry } from './entry.js';
 import type { DeviceChange } from './format.js';
 import type { Sequence } from './sequence.js';
 
@@ -84,8 +84,10 @@ export class Recorder {
   private recordSamples({ info }: LiveDevice, samples: readonly Sample[], ts: number): void {
     const { record, sequence, messageSize } = this.options;
     // Split here where the limit is known already, so that each piece has a number of its own.
-    for (const { values, quality } of splitReadings(readingsOf(samples), messageSize() - ENVELOPE)) {
-      record({ kind: 'data', device: info.id, ts, seq: sequence.next(info.id), values, quality });
-    }
+    const room = messageSize() - ENVELOPE;
+    const whole = readingsText(samples);
+    const fits = (text: string) => room === Infinity || Buffer.byteLength(text) <= room;
+    const pieces = fits(whole) ? [whole] : splitToFit(samples, (piece) => fits(readingsText(piece))).map(readingsText);
+    for (const piece of pieces) record(new SampledData(info.id, ts, sequence.next(info.id), piece));
   }
 }

@@ -10,6 +10,7 @@ import { packetBytes, Window, type WindowOptions } from './window.js';
 /** On leaving: the time for what is still queued, and the time after which the connection is cut. */
 const LAST_DATA = 1000;
 const LAST_WORD = 2300;
+const GATHER = 15;
 const WATCH_TICKS = 10;
 
 export interface SessionOptions extends AgendaOptions, WindowOptions {
@@ -19,6 +20,7 @@ export interface SessionOptions extends AgendaOptions, WindowOptions {
   readonly sequence: Sequence;
   /** Milliseconds without a confirmation after which the broker counts as stuck. */
   readonly patience: number;
+  readonly beforeSending: () => void;
   readonly complain: (sentence: string) => void;
 }
 
@@ -31,6 +33,10 @@ export class Session implements Link {
   private readonly agenda: Agenda;
   private pumping = false;
   private refill: NodeJS.Immediate | undefined;
+  private gathering: NodeJS.Timeout | undefined;
+  private gathered = false;
+  /** The last pump left nothing waiting for room in the window. */
+  private drained = false;
   private paceTimer: NodeJS.Timeout | undefined;
   private readonly timers: NodeJS.Timeout[] = [];
   private leaving: { ending: Ending; farewell: boolean; closed: boolean } | undefined;
@@ -41,11 +47,13 @@ export class Session implements Link {
     private readonly options: SessionOptions,
   ) {
     this.agenda = new Agenda(options);
-    this.window = new Window(connection, options, () => this.pumpSoon());
+    this.window = new Window(connection, options, () => {
+      if (!this.drained || this.leaving) this.pumpSoon();
+    });
     this.conversation = options.format.converse(this);
     this.watch();
     void connection.ended.then(() => {
-      for (const timer of [this.paceTimer, ...this.timers]) clearTimeout(timer);
+      for (const timer of [this.paceTimer, this.gathering, ...this.timers]) clearTimeout(timer);
       this.conversation.end?.();
     });
   }
@@ -110,15 +118,32 @@ export class Session implements Link {
   pump(): void {
     if (this.pumping || !this.begun || this.paceTimer) return;
     this.pumping = true;
+    this.options.beforeSending();
     let idle = false;
     this.guard(() => (idle = this.sendWhileThereIsRoom()));
     this.pumping = false;
+    this.drained = idle;
     if (this.leaving || this.window.full) this.connection.askForConfirmation();
     if (!idle || !this.leaving) return;
     if (!this.leaving.closed) this.sayFarewell();
     else if (this.window.empty) {
       this.connection.disconnect(this.leaving.ending, this.login.willAlways ? REASON.disconnectWithWill : undefined);
     }
+  }
+
+  /** The outbox has a new entry. A lone one leaves at once; the rest of a burst follow it together. */
+  recorded(): void {
+    if (this.gathering) {
+      this.gathered = true;
+      return;
+    }
+    this.pumpSoon();
+    this.gathering = setTimeout(() => {
+      const { gathered } = this;
+      this.gathering = undefined;
+      this.gathered = false;
+      if (gathered) this.recorded();
+    }, GATHER);
   }
 
   /** Confirmations come in bursts. Refilling after the burst takes one system call instead of one for each. */

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { ExchangeError, type FailureKind } from './exchange-error.js';
 import type { Link } from './links/link.js';
+import { pause } from './pause.js';
 import type { BusSettings } from './settings.js';
 import { isSerialLine, timingOf, type Timing } from './timing.js';
 
@@ -39,7 +40,6 @@ const LONGEST_WAIT_FOR_SILENCE = 1000;
 const MOST_BYTES_KEPT = 8192;
 
 const NOTHING: Buffer = Buffer.alloc(0);
-const sleep = (milliseconds: number) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 /** One request and its reply at a time, over a link: the gap, the timeout, echoes and late replies. */
 export class Wire extends EventEmitter<WireEvents> {
@@ -106,10 +106,10 @@ export class Wire extends EventEmitter<WireEvents> {
   private async silence(): Promise<void> {
     const { gap } = this.timing;
     const giveUpAt = performance.now() + gap + LONGEST_WAIT_FOR_SILENCE;
-    // Timers may fire early, and stray bytes start the gap afresh.
+    // A pause may end early, and stray bytes start the gap afresh.
     for (let now = performance.now(); now < this.lastByteAt + gap; now = performance.now()) {
       if (now > giveUpAt) throw new ExchangeError('garbled', 'the line is never silent', { sent: false });
-      await sleep(Math.ceil(this.lastByteAt + gap - now));
+      await pause(this.lastByteAt + gap - now);
     }
   }
 

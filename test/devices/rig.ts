@@ -12,8 +12,12 @@ import { recordingLog } from '../support/log.js';
 import { makeFolder } from '../support/scratch.js';
 
 export function useVirtualClock() {
-  beforeEach(() => void vi.useFakeTimers());
-  afterEach(() => void vi.useRealTimers());
+  beforeEach(() => {
+    vi.useFakeTimers();
+    // The virtual clock does not move during a blocking wait, so that would only cost real time.
+    vi.stubGlobal('Atomics', { wait: () => 'timed-out' });
+  });
+  afterEach(() => void vi.useRealTimers().unstubAllGlobals());
 }
 
 export const pass = (milliseconds) => vi.advanceTimersByTimeAsync(milliseconds);

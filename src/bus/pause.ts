@@ -1,0 +1,18 @@
+/** Timers count whole milliseconds and run a little over. */
+const TIMER_OVERRUN = 0.2;
+
+const NEVER_SET = new Int32Array(new SharedArrayBuffer(4));
+
+/**
+ * Waits for about this long, or less. The last millisecond blocks the thread: left to a timer, it would cost a
+ * twentieth of a line at 115200 baud.
+ */
+export async function pause(milliseconds: number): Promise<void> {
+  const whole = Math.floor(milliseconds - TIMER_OVERRUN);
+  if (whole < 1) {
+    const end = performance.now() + milliseconds;
+    Atomics.wait(NEVER_SET, 0, 0, milliseconds);
+    if (performance.now() >= end) return;
+  }
+  await new Promise((resolve) => setTimeout(resolve, Math.max(1, whole)));
+}

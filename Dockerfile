@@ -21,7 +21,6 @@ COPY bin /app/bin
 COPY src/publishers/http/page /app/src/publishers/http/page
 
 ENV NODE_ENV=production \
-  NODE_OPTIONS=--max-semi-space-size=8 \
   STATE_DIRECTORY=/var/lib/pulsegate \
   HEALTH_URL=http://127.0.0.1:9464/healthz
 USER 10001

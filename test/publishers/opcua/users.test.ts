@@ -2,7 +2,7 @@ import { afterEach, describe, expect, it } from 'vitest';
 import { hashPassword } from '../../../src/config/password.js';
 import { endpointsOf, ua } from '../../support/opcua.js';
 import { until } from '../../support/wait.js';
-import { makeRig, startRig } from './rig.js';
+import { startRig } from './rig.js';
 
 let rig;
 afterEach(() => rig.stop());

@@ -51,12 +51,21 @@ export function toTcpFrame(rtuFrame: Buffer, transaction: number): Buffer {
   return frame;
 }
 
+/** Modbus TCP has no CRC. A reply that was cut short, and filled up by the next one, shows only by what is left over. */
+function isFrameBoundary(bytes: Buffer, at: number): boolean {
+  if (at === bytes.length) return true;
+  if (at + 6 > bytes.length || bytes.readUInt16BE(at + 2) !== 0) return false;
+  const length = bytes.readUInt16BE(at + 4);
+  return length >= 3 && length <= 254;
+}
+
 /** The reply to one transaction, as an RTU frame. No length header is believed, so a bad one cannot stall the link. */
 export function findTcpReplies(bytes: Buffer, expectation: Expectation, transaction: number): Buffer[] {
   for (let start = 0; start + MBAP_EXTRA_BYTES + EXCEPTION_LENGTH <= bytes.length; start++) {
     if (bytes.readUInt16BE(start) !== transaction || bytes.readUInt16BE(start + 2) !== 0) continue;
     const body = bytes.readUInt16BE(start + 4);
     if (lengthAt(bytes, start + 6, expectation) !== body + 2 || start + 6 + body > bytes.length) continue;
+    if (!isFrameBoundary(bytes, start + 6 + body)) continue;
     const frame = Buffer.allocUnsafe(body + 2);
     bytes.copy(frame, 0, start + 6, start + 6 + body);
     frame.writeUInt16LE(crc16(frame, 0, body), body);

@@ -58,6 +58,13 @@ describe('Modbus TCP', () => {
     ]);
   });
 
+  it.each([0, 1, 2, 3, 4, 5, 6])('does not let a late reply fill up one that lacks %s bytes', (missing) => {
+    const own = toTcpFrame(replyWith([1, 2, 3, 4, 5, 6, 7, 8]), 0x0086);
+    const late = toTcpFrame(replyWith([9, 9]), 0x0085);
+    const received = Buffer.concat([own.subarray(0, own.length - missing), late]);
+    expect(findTcpReplies(received, expecting(8), 0x0086)).toHaveLength(missing === 0 ? 1 : 0);
+  });
+
   it('finds its own transaction behind noise and older replies, and none whose header is changed', () => {
     fc.assert(
       fc.property(noise, payloads, fc.nat(8), fc.integer({ min: 1, max: 255 }), (before, payload, at, change) => {

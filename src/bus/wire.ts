@@ -33,7 +33,7 @@ interface WireEvents {
 }
 
 /** How long a reply that never came is still expected, in case it overtakes none and is overtaken by others. */
-export const OWED_FOR = 15_000;
+const OWED_FOR = 15_000;
 /** A line that is not silent within this has a second master or a fault. */
 const LONGEST_WAIT_FOR_SILENCE = 1000;
 /** Far above any reply with its echo. */

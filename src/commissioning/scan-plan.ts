@@ -14,7 +14,7 @@ export interface Pass {
 
 /** Both with the likeliest first. */
 export const BAUD_RATES = [9600, 19200, 115200, 38400, 57600, 4800, 2400];
-export const SCAN_PARITIES: readonly Parity[] = ['none', 'even', 'odd'];
+const SCAN_PARITIES: readonly Parity[] = ['none', 'even', 'odd'];
 export const ALL_ADDRESSES = Array.from({ length: 255 }, (_, index) => index + 1);
 export const HIGHEST_LIKELY_ADDRESS = 16;
 

@@ -82,7 +82,7 @@ export function choice<const Name extends string>(names: readonly Name[], aliase
 
 export const OFF = /^(false|no|off|n|0)$/i;
 
-export function parseFlag(typed: string): boolean {
+function parseFlag(typed: string): boolean {
   if (OFF.test(typed)) return false;
   return /^(true|yes|on|y|1)$/i.test(typed) || refuse('must be true or false');
 }

@@ -49,7 +49,7 @@ const RESTART_PENDING: Tag = {
 };
 
 /** The points that a protocol can reach, with the access that it has to each. */
-export function pointsOf(model: Model, protocol: Protocol): readonly Point[] {
+function pointsOf(model: Model, protocol: Protocol): readonly Point[] {
   return protocol === 'modbus' ? model.points : (model.character?.points ?? []);
 }
 

@@ -96,7 +96,7 @@ export interface FormatByte {
   readonly writes: (module: SimulatedModule, format: number, baudCode: number) => RawWrite[] | undefined;
 }
 
-export const PARITY_BYTE: FormatByte = {
+const PARITY_BYTE: FormatByte = {
   read: (module) => module.stored('module.parity') << 4,
   writes: (_, format) => [['module.parity', format / 16]],
 };

@@ -1,6 +1,6 @@
 export type Table = 'coil' | 'discrete' | 'input' | 'holding';
 
-export const ILLEGAL_FUNCTION = 1;
+const ILLEGAL_FUNCTION = 1;
 export const ILLEGAL_ADDRESS = 2;
 export const ILLEGAL_VALUE = 3;
 export const DEVICE_FAILURE = 4;

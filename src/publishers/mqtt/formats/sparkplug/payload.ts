@@ -22,7 +22,7 @@ export const TYPE_OF_TAG: Record<TagType, DataType> = {
 const qualityProperty = (intValue: number) => ({ keys: ['Quality'], values: [{ type: TYPE.int32, intValue }] });
 const QUALITY = { good: qualityProperty(192), uncertain: qualityProperty(500), bad: qualityProperty(0) };
 
-export const metricNameOf = (tag: string): string => tag.replaceAll('.', '/');
+const metricNameOf = (tag: string): string => tag.replaceAll('.', '/');
 export const tagNameOf = (metric: string): string => metric.replaceAll('/', '.');
 
 export function canHold(type: DataType, value: TagValue): boolean {

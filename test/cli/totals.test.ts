@@ -60,7 +60,8 @@ test('lists and sets while the gateway is stopped, in the folder that the config
 test('lists what a killed gateway had not yet committed', async () => {
   const folder = dataFolder();
   const script = `totals.counter('press', 'di0', 'di0.count', ${JSON.stringify(COUNTER)}).observe(31, Date.now(), 0);
-    process.nextTick(() => process.kill(process.pid, 'SIGKILL'));`;
+    storage.handToKernel();
+    process.kill(process.pid, 'SIGKILL');`;
   await launchWithStorage(folder.path, script).exited;
   expect(await listed(folder, 'press.di0')).toMatchObject([{ total: 31 }]);
 });

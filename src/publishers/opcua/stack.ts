@@ -144,7 +144,9 @@ export class Stack extends OPCUAServer {
 
   /** Cuts off the clients whose certificate has been revoked. */
   async enforceTrust(): Promise<void> {
-    for (const channel of await this.doorkeeper.expelled(this.getChannels())) {
+    // A client that is being refused just now must still get its reason.
+    const admitted = this.getChannels().filter(({ status }) => status === 'open');
+    for (const channel of await this.doorkeeper.expelled(admitted)) {
       for (const session of this.sessions.active()) if (session.channel === channel) this.sessions.end(session);
       channel.close();
     }

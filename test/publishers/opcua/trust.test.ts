@@ -24,8 +24,7 @@ const works = async (identity) =>
   expect((await (await rig.connect({ identity })).read('winder.online')).status).toBe('Good');
 
 async function refused(identity, why) {
-  // A busy client may see the hang-up before it has decrypted the reason that came ahead of it.
-  await expect(rig.connect({ identity })).rejects.toThrow(/rejected by server/);
+  await expect(rig.connect({ identity })).rejects.toThrow(/BadCertificate|BadSecurityChecksFailed/);
   expect(rig.said(new RegExp(`${identity.thumbprint} ${why}`))).toHaveLength(1);
 }
 

@@ -32,7 +32,7 @@ interface WireEvents {
   echo: [echoes: boolean];
 }
 
-/** How long a reply that never came is still expected, in case it overtakes none and is overtaken by others. */
+/** How long a reply that never came is still expected, in case newer replies have overtaken it. */
 const OWED_FOR = 15_000;
 /** A line that is not silent within this has a second master or a fault. */
 const LONGEST_WAIT_FOR_SILENCE = 1000;

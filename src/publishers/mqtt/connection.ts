@@ -57,7 +57,7 @@ export class Connection {
   ) {
     // writeCache would keep 65,536 small buffers for good.
     const fixed = { clean: true, reconnectPeriod: 0, resubscribe: false, queueQoSZero: false, writeCache: false };
-    // Its debug log would show passwords.
+    // Its debug log prints whole packets, and costs time at every message even when it is off.
     const parts = { outgoingStore: new NoStore(), log: () => undefined };
     const client = (this.client = new MqttClient(() => stream, { ...options, ...fixed, ...parts }));
     this.ended = new Promise((resolve) => {

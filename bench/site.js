@@ -32,7 +32,10 @@ export async function startSite(stage, count, { opcua = false, interval = '1s', 
   client.on('message', (topic, payload) => {
     arrivals.messages++;
     const name = topic.split('/')[2];
-    if (/^m\d$/.test(name)) arrivals.mqtt.set(`${name} ${JSON.parse(payload).values['enc0.count']}`, now());
+    if (!/^m\d$/.test(name)) return;
+    const reply = `${name} ${JSON.parse(payload).values['enc0.count']}`;
+    // A heartbeat repeats a count that has arrived already.
+    if (!arrivals.mqtt.has(reply)) arrivals.mqtt.set(reply, now());
   });
   await client.subscribeAsync('pulsegate/bench/+/data', { qos: 1 });
 

@@ -25,8 +25,9 @@ function crc16(bytes: Buffer, start: number, end: number): number {
 /** The RTU length of the reply or exception that starts here, if one does. */
 function lengthAt(bytes: Buffer, start: number, { head, length }: Expectation): number | undefined {
   if (bytes[start] !== head[0]) return undefined;
-  if (bytes[start + 1] === (head.readUInt8(1) | 0x80)) return EXCEPTION_LENGTH;
-  return head.every((byte, index) => bytes[start + index] === byte) ? length : undefined;
+  if (bytes[start + 1] === ((head[1] ?? 0) | 0x80)) return EXCEPTION_LENGTH;
+  for (let index = 1; index < head.length; index++) if (bytes[start + index] !== head[index]) return undefined;
+  return length;
 }
 
 /** Searching, where others parse from the first byte, is what makes noise and other units' replies harmless. */

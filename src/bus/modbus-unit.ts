@@ -19,12 +19,23 @@ export function readBytes(settings: BusSettings, table: Table, count: number): n
   return READ_REQUEST_BYTES + READ_REPLY_OVERHEAD + dataBytes(table, count) + framing;
 }
 
+interface EncodedRead {
+  readonly table: Table;
+  readonly address: number;
+  readonly count: number;
+  readonly frame: Buffer;
+  readonly expectation: Expectation;
+  readonly shape: string;
+}
+
 /** Per wire, so that units behind one address never share a transaction id. */
 const transactions = new WeakMap<Wire, number>();
 
 /** One Modbus address on a wire. Failures are `ExchangeError`s. */
 export class ModbusUnit {
   private readonly codec = new ModbusCodec();
+  /** The codec's last request, if that was a read. Polling mostly repeats it, and then need not encode it again. */
+  private lastRead: EncodedRead | undefined;
 
   constructor(
     private readonly wire: Wire,
@@ -38,15 +49,13 @@ export class ModbusUnit {
   }
 
   /** Coils come as 0 and 1. `shape` is for a reply that the caller can know by its content. */
-  read(table: Table, address: number, count: number, shape = this.shapeOf(table, count)): Promise<Reply<number[]>> {
-    const code = READ_FUNCTIONS[table];
-    const frame = this.codec.encode((client, done) => client[`writeFC${code}`](this.unit, address, count, done));
-    const bytes = dataBytes(table, count);
-    return this.exchange(
-      frame,
-      { head: Buffer.of(this.unit, code, bytes), length: READ_REPLY_OVERHEAD + bytes },
-      shape,
-    );
+  read(table: Table, address: number, count: number, shape?: string): Promise<Reply<number[]>> {
+    let read = this.lastRead;
+    if (read?.table !== table || read.address !== address || read.count !== count) {
+      this.lastRead = undefined;
+      this.lastRead = read = this.encodeRead(table, address, count);
+    }
+    return this.exchange(read.frame, read.expectation, shape ?? read.shape);
   }
 
   /** All the words go in one request. `multiple` uses function 15 or 16 even for one. */
@@ -59,10 +68,19 @@ export class ModbusUnit {
       else if (single) client.writeFC6(this.unit, address, first, done);
       else client.writeFC16(this.unit, address, [...words], done);
     };
+    this.lastRead = undefined;
     const frame = this.codec.encode(call);
     // An acknowledgement repeats the request's first six bytes, and only one that does so counts.
     const head = frame.subarray(0, 6);
     await this.exchange(frame, { head, length: ACKNOWLEDGEMENT_BYTES }, head.toString('hex'), single);
+  }
+
+  private encodeRead(table: Table, address: number, count: number): EncodedRead {
+    const code = READ_FUNCTIONS[table];
+    const frame = this.codec.encode((client, done) => client[`writeFC${code}`](this.unit, address, count, done));
+    const bytes = dataBytes(table, count);
+    const expectation = { head: Buffer.of(this.unit, code, bytes), length: READ_REPLY_OVERHEAD + bytes };
+    return { table, address, count, frame, expectation, shape: this.shapeOf(table, count) };
   }
 
   private exchange(frame: Buffer, expectation: Expectation, shape: string, mirrored = false): Promise<Reply<number[]>> {

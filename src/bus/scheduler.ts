@@ -1,3 +1,4 @@
+import { pause } from './pause.js';
 import { Timetable, type Job, type Slot, type Task } from './timetable.js';
 
 export interface Errand {
@@ -25,19 +26,23 @@ export class Scheduler {
   private nextProbeAt = 0;
   /** When the loop last moved, or is next meant to. */
   private expectedAt = performance.now();
-  private rouse: (() => void) | undefined;
+  private resting = false;
+  private alarm: NodeJS.Timeout | undefined;
   private running = true;
   private stopped: Promise<void> | undefined;
+  private onStopped: (() => void) | undefined;
 
   constructor(private readonly onError: (error: unknown) => void) {}
 
   start(): void {
-    this.stopped ??= this.loop();
+    if (this.stopped) return;
+    this.stopped = new Promise((resolve) => (this.onStopped = resolve));
+    this.wake();
   }
 
   add(job: Job): void {
     this.timetable.add(job, performance.now());
-    this.rouse?.();
+    this.rouse();
   }
 
   remove(job: Job): void {
@@ -51,13 +56,13 @@ export class Scheduler {
   /** Runs ahead of polling, after the urgent tasks before it have ended. */
   first(task: Task): void {
     this.urgent.push(task);
-    this.rouse?.();
+    this.rouse();
   }
 
   after(delay: number, task: Task, rationed = false): Errand {
     const errand = { at: performance.now() + delay, task, rationed };
     this.errands.add(errand);
-    this.rouse?.();
+    this.rouse();
     return errand;
   }
 
@@ -73,7 +78,7 @@ export class Scheduler {
   /** Resolves when the step in progress and the urgent tasks have ended. */
   async stop(): Promise<void> {
     this.running = false;
-    this.rouse?.();
+    this.rouse();
     await this.stopped;
   }
 
@@ -91,8 +96,9 @@ export class Scheduler {
       const errand = this.nextErrand(now, idleFor);
       if (typeof errand !== 'number') await this.stepErrand(errand, now);
       else if (typeof poll !== 'number') await this.stepPoll(poll, now);
-      else await this.rest(Math.min(poll, errand));
+      else return this.rest(Math.min(poll, errand));
     }
+    this.onStopped?.();
   }
 
   private async stepWrite(task: Task, start: number): Promise<void> {
@@ -139,21 +145,30 @@ export class Scheduler {
     } catch (error) {
       this.onError(error);
       // A fault that repeats must not become a spin.
-      await this.rest(100);
+      await pause(100);
       return true;
     }
   }
 
-  private async rest(milliseconds: number): Promise<void> {
+  /** The loop ends for a rest and does not await it: what waits from poll to poll is dear to collect. */
+  private rest(milliseconds: number): void {
+    this.resting = true;
     this.writeDebt = 0;
     this.expectedAt = performance.now() + milliseconds;
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<void>((resolve) => {
-      this.rouse = resolve;
-      // setTimeout fires at once when given more than 24 days.
-      if (milliseconds < Infinity) timer = setTimeout(resolve, Math.min(Math.ceil(milliseconds), 2 ** 30));
-    });
-    clearTimeout(timer);
-    this.rouse = undefined;
+    // setTimeout fires at once when given more than 24 days.
+    if (milliseconds < Infinity) this.alarm = setTimeout(this.wake, Math.min(Math.ceil(milliseconds), 2 ** 30));
   }
+
+  /** Ends a rest, once the caller has finished. */
+  private rouse(): void {
+    if (!this.resting) return;
+    this.resting = false;
+    clearTimeout(this.alarm);
+    queueMicrotask(this.wake);
+  }
+
+  private readonly wake = () => {
+    this.resting = false;
+    void this.loop();
+  };
 }

@@ -138,7 +138,7 @@ export class Wire extends EventEmitter<WireEvents> {
         const [data] = found;
         if (found.length > 1) return end(new ExchangeError('garbled', 'two replies came to one request'));
         if (data instanceof ExchangeError) return end(data);
-        if (data !== undefined && arrival) return end({ data, ...arrival });
+        if (data !== undefined && arrival) return end({ data, ts: arrival.ts, turnaround: arrival.turnaround });
         if (answer.length === 0) return end(new ExchangeError('timeout', `no reply within ${timeout} ms`));
         end(new ExchangeError('garbled', 'the reply was damaged, cut short or not the one asked for'));
       };

@@ -3,7 +3,7 @@ import { ExchangeError } from '../bus/exchange-error.js';
 import { ModbusUnit, readBytes } from '../bus/modbus-unit.js';
 import { exchangeTime, isSerialLine } from '../bus/timing.js';
 import type { Wire } from '../bus/wire.js';
-import type { CommandStep, LocatedPoint, Model, Point, Span, Table } from '../mappers/model.js';
+import type { CommandStep, LocatedPoint, Model, Point, Register, Span, Table } from '../mappers/model.js';
 import { modelWithCode } from '../mappers/models.js';
 import { isBitTable, planReads, type Block } from '../mappers/planner.js';
 import { ReadLimits } from '../mappers/read-limits.js';
@@ -80,13 +80,11 @@ export class ModbusDriver implements Driver {
           exchangeTime(wire.timing, bytes(table, count), this.plans.turnaround) + confusion(table, count),
         canJoin: (table, end, start) => limits.canJoin(table, end, start),
       });
-      return blocks.map((block) => ({
-        points: block.points,
-        label: labelOf(block),
-        bytes: bytes(block.table, block.count),
-        epoch,
-        run: () => this.read(block),
-      }));
+      return blocks.map((block) => {
+        const registers = block.points.map(({ register }) => register);
+        const run = () => this.read(block, registers);
+        return { points: block.points, label: labelOf(block), bytes: bytes(block.table, block.count), epoch, run };
+      });
     });
   }
 
@@ -107,25 +105,26 @@ export class ModbusDriver implements Driver {
     this.unexplainedSilences = 0;
   }
 
-  private async read(block: Block<LocatedPoint>): Promise<Readings> {
-    const reply = await this.unit.read(block.table, block.address, block.count).catch((error: unknown) => {
+  private async read(block: Block<LocatedPoint>, registers: readonly Register[]): Promise<Readings> {
+    let reply;
+    try {
+      reply = await this.unit.read(block.table, block.address, block.count);
+    } catch (error) {
       throw this.learnFrom(error, block);
-    });
+    }
     if (this.mayBeModelCode(block, reply.data)) {
       throw new ExchangeError('garbled', 'the reply may be a late one to the check of the model');
     }
     this.limits.noteAnswer(block);
     // On a network one request always beats two, whatever the turnaround.
     if (isSerialLine(this.wire.settings)) this.plans.measure(reply);
-    const values = block.points.map(({ register }) =>
-      register.codec.decode(reply.data, register.address - block.address),
-    );
-    return { values, ts: reply.ts };
+    const { data, ts } = reply;
+    return { values: registers.map(({ codec, address }) => codec.decode(data, address - block.address)), ts };
   }
 
-  private mayBeModelCode({ table, count }: Span, [word = 0]: number[]): boolean {
+  private mayBeModelCode({ table, count }: Span, words: number[]): boolean {
     const { identity } = this.model;
-    if (count !== 1 || table !== identity?.table || !identity.codes.includes(word)) return false;
+    if (count !== 1 || table !== identity?.table || !identity.codes.includes(words[0] ?? 0)) return false;
     return this.wire.isOwed(this.identityShape) || this.wire.isOwed(this.unit.shapeOf(table, 1));
   }
 

@@ -78,19 +78,20 @@ export class Poller {
     group.handed = undefined;
     const worthwhile = this.strikes.size === 0 ? reads : reads.filter((read) => !this.isHopeless(read));
     // A job without an interval that did nothing would be run again at once, for ever.
-    yield* this.fetch(worthwhile.length === 0 && group.interval === 0 ? reads : worthwhile);
+    const chosen = worthwhile.length === 0 && group.interval === 0 ? reads : worthwhile;
+    this.account(chosen, yield* this.parts.session.read(chosen));
     group.read = true;
     if (this.groups.includes(group) && this.groups.every(({ read }) => read)) this.parts.onRound();
   }
 
   private async *retryRound(): Steps<void> {
-    yield* this.fetch(this.parts.driver.plan([...this.strikes.keys()]));
+    const reads = this.parts.driver.plan([...this.strikes.keys()]);
+    this.account(reads, yield* this.parts.session.read(reads));
     if (this.strikes.size === 0) this.parts.scheduler.remove(this.retry);
   }
 
-  private async *fetch(reads: readonly Read[]): Steps<void> {
+  private account(reads: readonly Read[], unread: readonly Point[]): void {
     const { session, values } = this.parts;
-    const unread = yield* session.read(reads);
     if (this.strikes.size > 0) {
       for (const point of reads.flatMap(({ points }) => points))
         if (!unread.includes(point)) this.strikes.delete(point);

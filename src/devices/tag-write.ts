@@ -4,11 +4,12 @@ import type { Storage } from '../storage/types.js';
 import type { TagValue } from '../tags/tag.js';
 import { failure, type TagResult, type WriteFailure } from '../tags/write.js';
 import type { Driver } from './driver.js';
+import { rawCount } from './feed.js';
 import type { Poller } from './poller.js';
 import type { PolledEntry, Profile } from './profile.js';
 import type { Restarts } from './restarts.js';
 import type { Session, Steps } from './session.js';
-import { rawCount, type Values } from './values.js';
+import type { Values } from './values.js';
 
 export const START_WITHIN = 5000;
 /** Exceptions that a module gives before it acts: illegal function, address or value, and busy. */
@@ -94,7 +95,7 @@ export class TagWrite {
 
     const counters = entries.flatMap((entry) => {
       const counter = values.counterOf(entry);
-      counter?.beginPreset(rawCount(entry.point, value));
+      counter?.beginPreset(rawCount(value, entry.point.counter?.scale));
       return counter ?? [];
     });
     if (counters.length > 0) storage?.secureNow();

@@ -1,10 +1,9 @@
 import type { Logger } from 'pino';
-import type { ScaledTag } from '../mappers/catalog.js';
-import { tidy } from '../mappers/codecs.js';
 import type { Point } from '../mappers/model.js';
 import type { LiveDevice } from '../tags/live-device.js';
 import type { Tag, TagValue } from '../tags/tag.js';
 import type { Readings } from './driver.js';
+import { Feed, type FeedParts } from './feed.js';
 import type { PolledEntry, Profile } from './profile.js';
 import type { Restarts } from './restarts.js';
 import type { Counter, Totals } from './totals/totals.js';
@@ -14,9 +13,6 @@ export function offeredTags({ entries, restartPending }: Profile, restarts: Rest
   const tags = entries.filter(({ point }) => restarts.offers(point)).flatMap((entry) => entry.tags);
   return restartPending ? [...tags, restartPending] : tags;
 }
-
-/** A count as the register holds it. */
-export const rawCount = ({ counter }: Point, value: TagValue) => Math.round(Number(value) / (counter?.scale ?? 1));
 
 export interface ValuesParts {
   readonly live: LiveDevice;
@@ -28,29 +24,35 @@ export interface ValuesParts {
   readonly onModes: () => void;
 }
 
+/** Where the readings of a planned read go, for as long as the modes and the tags stay as they are. */
+interface Route {
+  readonly revision: number;
+  readonly tags: readonly Tag[];
+  /** One for each point; nothing where its register cannot be believed. */
+  readonly feeds: readonly (Feed | undefined)[];
+}
+
 /** Turns one device's readings into samples in the store, with totals and scaled values. */
 export class Values {
   /** The settings as last read, by the point's name. */
   readonly settings = new Map<string, TagValue | null>();
   private readonly counters = new Map<Point, Counter>();
   /** By the points of a planned read, which come again at every poll. */
-  private readonly believed = new WeakMap<object, { revision: number; entries: (PolledEntry | undefined)[] }>();
+  private readonly routes = new WeakMap<readonly Point[], Route>();
+  private readonly feedParts: FeedParts;
   private knownRevision = -1;
 
-  constructor(private readonly parts: ValuesParts) {}
+  constructor(private readonly parts: ValuesParts) {
+    const { live, log } = parts;
+    this.feedParts = { live, log, settings: this.settings, counterOf: (entry) => this.counterOf(entry) };
+  }
 
   apply(points: readonly Point[], { values, ts }: Readings): void {
-    const { profile, restarts, live } = this.parts;
-    if (points.some(({ kind }) => kind === 'setting')) {
-      // Modes come first, since they say what the rest of the reply is worth. An invalid one leaves the pair no tags.
-      const modes = points.flatMap((point, index) =>
-        profile.selectors.includes(point) ? [[point.name, Number(values[index] ?? -1)] as const] : [],
-      );
-      restarts.modesRead(modes);
-      this.followModes(ts);
-    }
+    const { restarts, live } = this.parts;
+    let route = this.routes.get(points);
+    if (route?.revision !== restarts.revision || route.tags !== live.tags) route = this.route(points, values, ts);
     const now = performance.now();
-    this.believedAmong(points).forEach((entry, index) => entry && this.record(entry, values[index] ?? null, ts, now));
+    route.feeds.forEach((feed, index) => feed?.take(values[index] ?? null, ts, now));
     live.flush();
   }
 
@@ -58,7 +60,7 @@ export class Values {
     const ts = Date.now();
     for (const { name } of points) {
       const entry = this.parts.profile.byPoint.get(name);
-      if (entry) this.record(entry, null, ts);
+      if (entry) this.makeBad(entry, ts);
     }
     this.parts.live.flush();
   }
@@ -95,15 +97,25 @@ export class Values {
     for (const counter of this.counters.values()) counter.interrupted();
   }
 
-  /** Each point's entry, or nothing where its register cannot be believed. */
-  private believedAmong(points: readonly Point[]): readonly (PolledEntry | undefined)[] {
-    const { profile, restarts } = this.parts;
-    let known = this.believed.get(points);
-    if (known?.revision !== restarts.revision) {
-      const entries = points.map((point) => (restarts.trusts(point) ? profile.byPoint.get(point.name) : undefined));
-      this.believed.set(points, (known = { revision: restarts.revision, entries }));
+  /** A route is kept only for a read without settings, since any setting may turn out to be another mode. */
+  private route(points: readonly Point[], values: Readings['values'], ts: number): Route {
+    const { profile, restarts, live } = this.parts;
+    const hasSettings = points.some(({ kind }) => kind === 'setting');
+    if (hasSettings) {
+      // Modes come first, since they say what the rest of the reply is worth. An invalid one leaves the pair no tags.
+      const modes = points.flatMap((point, index) =>
+        profile.selectors.includes(point) ? [[point.name, Number(values[index] ?? -1)] as const] : [],
+      );
+      restarts.modesRead(modes);
+      this.followModes(ts);
     }
-    return known.entries;
+    const feeds = points.map((point) => {
+      const entry = restarts.trusts(point) ? profile.byPoint.get(point.name) : undefined;
+      return entry && new Feed(entry, this.feedParts);
+    });
+    const route = { revision: restarts.revision, tags: live.tags, feeds };
+    if (!hasSettings) this.routes.set(points, route);
+    return route;
   }
 
   private followModes(ts: number): void {
@@ -112,39 +124,14 @@ export class Values {
     this.knownRevision = restarts.revision;
     live.setTags(offeredTags(profile, restarts));
     for (const entry of profile.entries) {
-      if (!restarts.trusts(entry.point)) this.record(entry, null, ts);
+      if (!restarts.trusts(entry.point)) this.makeBad(entry, ts);
       else if (entry.point.kind === 'command') live.set(entry.tag.name, false, ts);
     }
     if (profile.restartPending) live.set(profile.restartPending.name, restarts.pending, ts);
     onModes();
   }
 
-  private record(entry: PolledEntry, value: TagValue | null, ts: number, now = performance.now()): void {
-    const { live } = this.parts;
-    const { point, tag, total } = entry;
-    if (point.kind === 'setting' && value === null) this.settings.delete(point.name);
-    else if (point.kind === 'setting') this.settings.set(point.name, value);
-    live.set(tag.name, value, ts);
-    this.scale(entry.scaled, value, ts);
-    if (!total) return;
-
-    const counted = value === null ? undefined : this.counterOf(entry)?.observe(rawCount(point, value), ts, now);
-    const unitsPerCount = point.counter?.scale ?? 1;
-    const lifetime = counted ? tidy(counted.total * unitsPerCount) : null;
-    // MQTT holds a starting device's data back, so a doubt must last until then to be heard of.
-    const stillDoubted = live.status.state === 'starting' && live.sample(total.name)?.quality === 'uncertain';
-    const trust = stillDoubted ? 'uncertain' : counted?.quality;
-    live.set(total.name, lifetime, ts, trust);
-    this.scale(entry.totalAmount, lifetime, ts, trust);
-    if (!counted?.event) return;
-    const { type, from, to } = counted.event;
-    const event = { type, tag: tag.name, from: tidy(from * unitsPerCount), to: tidy(to * unitsPerCount) };
-    this.parts.log.info({ ...event, total: lifetime }, `${tag.name}: ${type} from ${event.from} to ${event.to}`);
-    live.report({ ts, ...event });
-  }
-
-  private scale(scaled: ScaledTag | undefined, value: TagValue | null, ts: number, trust?: 'good' | 'uncertain'): void {
-    if (scaled)
-      this.parts.live.set(scaled.tag.name, value === null ? null : tidy(Number(value) * scaled.factor), ts, trust);
+  private makeBad(entry: PolledEntry, ts: number): void {
+    new Feed(entry, this.feedParts).take(null, ts, performance.now());
   }
 }

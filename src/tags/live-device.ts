@@ -26,6 +26,8 @@ export interface CounterEvent {
   readonly to: number;
 }
 
+export type Trust = Exclude<Quality, 'bad'>;
+
 export type Deadband = { readonly absolute: number } | { readonly percent: number };
 
 export interface StoreEvents {
@@ -40,7 +42,8 @@ export interface StoreEvents {
   event: [device: LiveDevice, event: CounterEvent];
 }
 
-interface Slot {
+/** Where a tag's latest sample is held. Only `LiveDevice` changes it. */
+export interface Slot {
   readonly tag: Tag;
   readonly sampled: boolean;
   readonly deadband: Deadband | undefined;
@@ -104,9 +107,18 @@ export class LiveDevice {
     this.events.emit('status', this);
   }
 
+  /** For `put`. It holds until `tags` changes. */
+  slot(name: string): Slot | undefined {
+    return this.slots.get(name);
+  }
+
   /** Records a reading; null or a non-finite number makes the tag bad. Publishers hear of it at `flush`. */
-  set(name: string, reading: TagValue | null, ts: number, trust: 'good' | 'uncertain' = 'good'): void {
-    const slot = this.slots.get(name);
+  set(name: string, reading: TagValue | null, ts: number, trust?: Trust): void {
+    this.put(this.slots.get(name), reading, ts, trust);
+  }
+
+  /** Like `set`, without looking the name up. */
+  put(slot: Slot | undefined, reading: TagValue | null, ts: number, trust: Trust = 'good'): void {
     if (!slot?.sampled) return;
     const value = typeof reading === 'number' && !Number.isFinite(reading) ? null : reading;
     if (value === null && slot.value === null) return;

@@ -36,6 +36,9 @@ const LEAST_ENCODER_RESET = 100;
 /** The same, where it may have lost power and reads exactly 0. */
 const LEAST_ENCODER_LOSS = 10;
 
+const SPANS = { 16: 2 ** 16, 32: 2 ** 32, 64: 2 ** 64 };
+const spanOf = ({ bits }: CounterTraits) => SPANS[bits];
+
 const travel = (rate: number, { seconds }: Step) => (rate === 0 ? 0 : rate * (seconds + JITTER_SECONDS));
 
 /** The furthest that the count can have moved. */
@@ -58,7 +61,7 @@ export function judge(step: Step, traits: CounterTraits): Verdict {
 }
 
 function judgeCounter(step: Step, traits: CounterTraits): Verdict {
-  const span = 2 ** traits.bits;
+  const span = spanOf(traits);
   // A count that only rises but is read as signed passes from its highest value to its lowest on the way round.
   if (traits.bits < 64 && (step.from < 0 || step.to < 0)) {
     return judgeCounter({ ...step, from: (step.from + span) % span, to: (step.to + span) % span }, traits);
@@ -86,7 +89,7 @@ function moved(gain: number, wrapped: boolean, mayHideTurns: boolean): Verdict {
 
 /** Whether a lower count, which the top rate could reach by `distance` through the limit, really came that way. */
 function isWrap(distance: number, step: Step, traits: CounterTraits): boolean {
-  const span = 2 ** traits.bits;
+  const span = spanOf(traits);
   const usual = usualOf(step, step.peakUp);
   if (traits.topRate === undefined) return distance <= Math.max(span / 16, Math.min(usual, span / 2));
   if (distance <= Math.min(traits.topRate * SURE_WRAP_SECONDS, span / 2)) return true;
@@ -108,7 +111,7 @@ function isRollback(step: Step, traits: CounterTraits): boolean {
 }
 
 function judgeEncoder(step: Step, traits: CounterTraits): Verdict {
-  const span = 2 ** traits.bits;
+  const span = spanOf(traits);
   const shortest = (distance: number) => distance - Math.round(distance / span) * span;
   const reach = reachOf(step, traits);
   const gain = shortest(step.to - step.from);

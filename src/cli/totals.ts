@@ -2,8 +2,8 @@ import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { pino } from 'pino';
 import { askForTotals, askToSetTotal } from '../devices/totals/control.js';
-import type { CounterState } from '../devices/totals/counter.js';
-import { listTotals, selectTotals, TOTALS_AREA, type TotalRow } from '../devices/totals/listing.js';
+import { listTotals, selectTotals, type TotalRow } from '../devices/totals/listing.js';
+import { TOTALS_AREA, TOTALS_FORMAT } from '../devices/totals/record.js';
 import { Totals, type TotalChange } from '../devices/totals/totals.js';
 import { UsageError } from '../errors.js';
 import { peekRecords } from '../storage/database-file.js';
@@ -37,7 +37,7 @@ function requireDatabase(dataDir: string): void {
 function listStored(dataDir: string): TotalRow[] {
   requireDatabase(dataDir);
   try {
-    return listTotals(peekRecords<CounterState[]>(dataDir, TOTALS_AREA));
+    return listTotals(peekRecords(dataDir, TOTALS_AREA, TOTALS_FORMAT));
   } catch (error) {
     if (error instanceof Refusal) throw error;
     throw new Error(`The totals in ${dataDir} cannot be read: ${describeFailure(error)}.`, { cause: error });

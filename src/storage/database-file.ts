@@ -5,6 +5,7 @@ import { readRecent } from './recent.js';
 import { readRows, salvageRows, writeRows, type RecordRow } from './record-table.js';
 import { migrate, MIGRATIONS } from './schema.js';
 import { Connection, Damage, isDamage, Refusal } from './sqlite.js';
+import type { RecordFormat } from './types.js';
 
 const PAGE_SIZE = 4096;
 /** Backlog stays out of the disk's last bytes: saving totals and deleting what was sent need room too. */
@@ -101,12 +102,12 @@ export function salvageRecords(dataDir: string): ReturnType<typeof latestRecords
 }
 
 /** One area's stored values, without taking the folder or changing it. */
-export function peekRecords<T>(dataDir: string, area: string): [key: string, value: T][] {
+export function peekRecords<T>(dataDir: string, area: string, format: RecordFormat<T>): [key: string, value: T][] {
   const db = openToRead(databasePath(dataDir));
   try {
     return latestRecords(dataDir, readRows(db), readState(db)[0])
       .filter(({ row }) => row.area === area)
-      .map(({ row }) => [row.key, JSON.parse(row.value) as T]);
+      .map(({ row }) => [row.key, format.read(JSON.parse(row.value))]);
   } finally {
     db.close();
   }

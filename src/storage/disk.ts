@@ -6,7 +6,7 @@ import { databasePath, inodeOf } from './folder.js';
 import { FolderLock } from './lock.js';
 import { RecentFile } from './recent.js';
 import { readRows, type RecordRow } from './record-table.js';
-import { MIGRATIONS } from './schema.js';
+import { READABLE_UNMIGRATED } from './schema.js';
 import { isDamage, Refusal, type Connection } from './sqlite.js';
 
 /** The copy in memory, which the disk fills once and from which a lost database is rebuilt. */
@@ -144,7 +144,7 @@ export class Disk {
         return;
       }
       this.connection = file.openToRead(this.path);
-      if (this.connection.pragma('user_version') === MIGRATIONS.length) this.load(this.connection);
+      if (this.connection.pragma('user_version') >= READABLE_UNMIGRATED) this.load(this.connection);
       else this.disconnect();
     } catch (error) {
       this.disconnect();

@@ -1,6 +1,6 @@
 import { deleteRow, writeRows, type RecordRow } from './record-table.js';
 import type { Connection } from './sqlite.js';
-import type { Records } from './types.js';
+import type { RecordFormat, Records } from './types.js';
 
 export interface RecordHost {
   complete(): boolean;
@@ -17,6 +17,7 @@ export class RecordArea<T> implements Records<T> {
   /** Replaced and never cleared: a cleared set links to its next table, and keeps that from being collected young. */
   private toSecure = new Set<string>();
   private readonly listeners: ((key: string, stored: T) => void)[] = [];
+  private format: RecordFormat<T> | undefined;
 
   constructor(
     private readonly area: string,
@@ -29,6 +30,13 @@ export class RecordArea<T> implements Records<T> {
 
   get dirty(): boolean {
     return this.changed.size > 0;
+  }
+
+  /** The disk is read before an area's owner turns up, so until then its values are held as they were stored. */
+  use(format: RecordFormat<T>): void {
+    if (this.format) return;
+    this.format = format;
+    for (const [key, stored] of this.values) this.values.set(key, format.read(stored));
   }
 
   get(key: string): T | undefined {
@@ -64,7 +72,8 @@ export class RecordArea<T> implements Records<T> {
   }
 
   load({ key, value }: RecordRow, committed: boolean): void {
-    const stored = JSON.parse(value) as T;
+    const parsed: unknown = JSON.parse(value);
+    const stored = this.format ? this.format.read(parsed) : (parsed as T);
     this.set(key, stored);
     if (committed) this.changed.delete(key);
     for (const listener of this.listeners) listener(key, stored);
@@ -107,6 +116,7 @@ export class RecordArea<T> implements Records<T> {
 
   private rowOf(key: string): RecordRow | undefined {
     const value = this.values.get(key);
-    return value === undefined ? undefined : { area: this.area, key, value: JSON.stringify(value) };
+    if (value === undefined) return undefined;
+    return { area: this.area, key, value: JSON.stringify(this.format ? this.format.write(value) : value) };
   }
 }

@@ -13,7 +13,12 @@ export const MIGRATIONS: readonly string[] = [
      destination TEXT NOT NULL, last_id INTEGER NOT NULL, entries INTEGER NOT NULL, bytes INTEGER NOT NULL,
      born REAL NOT NULL, checksum INTEGER NOT NULL, body BLOB NOT NULL,
      PRIMARY KEY (destination, last_id));`,
+  // Totals may be in their short form from here on, which a release that knows only version 1 must not open.
+  '',
 ];
+
+/** The tables have not changed since this version, so a disk that takes no migration can still be read. */
+export const READABLE_UNMIGRATED = 1;
 
 /** Takes all the missing steps, or none of them. */
 export function migrate(db: Connection, steps = MIGRATIONS): void {

@@ -9,7 +9,7 @@ import type { RecordRow } from './record-table.js';
 import { RecordArea } from './records.js';
 import { Refusal } from './sqlite.js';
 import { describeFailure, Trouble } from './trouble.js';
-import type { Outbox, OutboxLimits, Storage } from './types.js';
+import type { Outbox, OutboxLimits, RecordFormat, Storage } from './types.js';
 
 const COMMIT_INTERVAL = 1000;
 const SECURE_WITHIN = 20;
@@ -67,12 +67,13 @@ class FolderStorage implements Storage {
     this.timer = setInterval(() => this.tick(), COMMIT_INTERVAL).unref();
   }
 
-  records<T>(name: string): RecordArea<T> {
+  records<T>(name: string, format?: RecordFormat<T>): RecordArea<T> {
     let area = this.areas.get(name);
     if (!area) {
       area = new RecordArea(name, { complete: () => this.disk.complete, secureSoon: () => this.secureSoon() });
       this.areas.set(name, area);
     }
+    if (format) area.use(format);
     return area as RecordArea<T>;
   }
 

@@ -17,6 +17,13 @@ export interface Records<T> {
   onLateRead(listener: (key: string, stored: T) => void): void;
 }
 
+/** For an area whose values are not stored as they are. */
+export interface RecordFormat<T> {
+  /** Takes parsed JSON, from this release or any earlier one. */
+  read(stored: unknown): T;
+  write(value: T): unknown;
+}
+
 export interface OutboxEntry {
   /** Rises with every entry. It holds for this run only. */
   readonly id: number;
@@ -50,7 +57,7 @@ export interface Outbox {
 }
 
 export interface Storage {
-  records<T>(area: string): Records<T>;
+  records<T>(area: string, format?: RecordFormat<T>): Records<T>;
   /** The same destination gives the same queue again, with the new limits. */
   outbox(destination: string, limits: OutboxLimits): Outbox;
   /** Commits before it returns, for what must be on disk before the next step. False when the disk refuses. */

@@ -1,21 +1,26 @@
 import { copyFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { Totals } from '../../src/devices/totals/totals.js';
 import { migrate, MIGRATIONS } from '../../src/storage/schema.js';
-import { COUNTER, dataFolder, launchWithStorage, ROOMY, virtualTime } from './setup.js';
+import { canMount, COUNTER, dataFolder, launchWithStorage, ROOMY, smallDisk, virtualTime } from './setup.js';
 
 const WRITTEN_AT = Date.UTC(2026, 5);
 
-function versionOne() {
-  const folder = dataFolder();
-  copyFileSync(new URL('fixtures/version-1.db', import.meta.url), folder.database);
+const fixture = (name) => new URL(`fixtures/${name}`, import.meta.url);
+
+/** Every version's fixture holds the same totals and backlog. */
+function stored(version, folder = dataFolder()) {
+  copyFileSync(fixture(`version-${version}.db`), folder.database);
   return folder;
 }
 
-test('a version 1 database gives its totals and its backlog', () => {
+const VERSIONS = MIGRATIONS.map((_, index) => index + 1);
+
+test.each(VERSIONS)('a version %i database gives its totals and its backlog', (version) => {
   virtualTime();
   vi.setSystemTime(WRITTEN_AT + 5000);
-  const folder = versionOne();
+  const folder = stored(version);
   const storage = folder.open();
   const totals = new Totals(storage);
   expect(totals.list()).toEqual([
@@ -34,9 +39,39 @@ test('a version 1 database gives its totals and its backlog', () => {
   expect(folder.lines).toEqual([]);
 });
 
+const totalsOf = (storage) => new Totals(storage).list().map(({ total }) => total);
+
+test('an upgrade after kill -9 keeps the totals that version 1 had not committed', () => {
+  const folder = stored(1);
+  copyFileSync(fixture('version-1.recent'), join(folder.path, 'pulsegate.recent'));
+  const storage = folder.open();
+  expect(totalsOf(storage)).toEqual([440_352, 9000, -13_680]);
+  storage.close();
+  expect(totalsOf(folder.open())).toEqual([440_352, 9000, -13_680]);
+});
+
+test('a database takes its new version before its totals change their form, and then holds both forms', () => {
+  const folder = stored(1);
+  const storage = folder.open();
+  expect(folder.sql((db) => db.pragma('user_version'))).toBe(MIGRATIONS.length);
+  new Totals(storage).set('press.di0', 5);
+  storage.close();
+  const formOf = (key) => folder.sql((db) => db.row('SELECT substr(value, 1, 2) FROM records WHERE key = ?', key))[0];
+  expect([formOf('press'), formOf('winder')]).toEqual(['[[', '[{']);
+  expect(totalsOf(folder.open())).toEqual([5, 9000, -13_680]);
+});
+
+test.skipIf(!canMount())('a version 1 database on a read-only disk is read without its migration', () => {
+  const folder = stored(1, smallDisk('32m'));
+  folder.remount('ro');
+  const storage = folder.open();
+  expect(storage.health().up).toBe(false);
+  expect(totalsOf(storage)).toEqual([440_252, 9000, -13_680]);
+});
+
 test('migration takes each missing step once, in order, and keeps the data', () => {
   const steps = [...MIGRATIONS, 'ALTER TABLE records ADD COLUMN uses DEFAULT 1', 'UPDATE records SET uses = uses + 1'];
-  versionOne().sql((db) => {
+  stored(1).sql((db) => {
     migrate(db, steps);
     migrate(db, steps);
     expect(db.pragma('user_version')).toBe(steps.length);
@@ -45,7 +80,7 @@ test('migration takes each missing step once, in order, and keeps the data', () 
 });
 
 test('a migration that fails changes nothing', () => {
-  versionOne().sql((db) => {
+  stored(1).sql((db) => {
     expect(() => migrate(db, [...MIGRATIONS, 'DELETE FROM records', 'DELETE FROM nowhere'])).toThrow(/nowhere/);
     expect([db.pragma('user_version'), db.row('SELECT count(*) FROM records')]).toEqual([1, [2]]);
   });
@@ -59,13 +94,13 @@ function expectRefusedUntouched(folder) {
 }
 
 test('a database from a newer release is refused untouched', () => {
-  const folder = versionOne();
+  const folder = stored(1);
   folder.sql((db) => db.exec('PRAGMA store.user_version = 99'));
   expectRefusedUntouched(folder);
 });
 
 test('so is one whose schema this SQLite cannot parse', () => {
-  const folder = versionOne();
+  const folder = stored(1);
   folder.sql((db) =>
     db.exec(`PRAGMA store.user_version = 99; PRAGMA writable_schema = ON;
              UPDATE store.sqlite_schema SET sql = sql || ' FUTURE SYNTAX' WHERE name = 'state'`),
@@ -74,7 +109,7 @@ test('so is one whose schema this SQLite cannot parse', () => {
 });
 
 test('so is one that was killed with its new version only in the log', async () => {
-  const folder = versionOne();
+  const folder = stored(1);
   const script = `const { Connection } = await import(${JSON.stringify(new URL('../../dist/storage/sqlite.js', import.meta.url))});
     new Connection(${JSON.stringify(folder.database)}, 'mode=rw').exec('PRAGMA store.user_version = 99');
     process.kill(process.pid, 'SIGKILL');`;

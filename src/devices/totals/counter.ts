@@ -25,7 +25,7 @@ export interface Counter {
   endPreset(outcome: 'done' | 'refused' | 'unknown'): void;
 }
 
-/** A counter as it is stored. A device's record is a list of these. */
+/** What is stored of a counter. A device's record is a list of these. */
 export interface CounterState {
   readonly channel: string;
   tag: string;
@@ -35,11 +35,11 @@ export interface CounterState {
   count: number;
   /** When the count was last read, by the wall clock. */
   ts: number;
-  peakUp?: number;
-  peakDown?: number;
-  preset?: OpenPreset;
+  peakUp: number;
+  peakDown: number;
+  preset: OpenPreset | undefined;
   /** Waiting to be handed out, one with each count. */
-  events?: TotalEvent[];
+  events: TotalEvent[] | undefined;
 }
 
 /** The device's record, as its counters see it. */
@@ -158,7 +158,18 @@ export class ChannelCounter implements Counter {
   private start(count: number, ts: number): CounterState {
     const { tag, source } = this.setup;
     this.origin = { count, ts };
-    this.state = { channel: this.channel, tag, source, total: count, count, ts };
+    this.state = {
+      channel: this.channel,
+      tag,
+      source,
+      total: count,
+      count,
+      ts,
+      peakUp: 0,
+      peakDown: 0,
+      preset: undefined,
+      events: undefined,
+    };
     this.ledger.add(this.state);
     return this.state;
   }
@@ -168,7 +179,7 @@ export class ChannelCounter implements Counter {
     const { source, traits } = this.setup;
     if (state.source !== source) {
       queueEvent(state, 'counter-replaced', state.count, count);
-      Object.assign(state, { source, count, preset: undefined, peakUp: undefined, peakDown: undefined });
+      Object.assign(state, { source, count, preset: undefined, peakUp: 0, peakDown: 0 });
       return true;
     }
     const step: Step = {
@@ -176,8 +187,8 @@ export class ChannelCounter implements Counter {
       to: count,
       seconds,
       interrupted: this.wasInterrupted,
-      peakUp: state.peakUp ?? 0,
-      peakDown: state.peakDown ?? 0,
+      peakUp: state.peakUp,
+      peakDown: state.peakDown,
     };
     const verdict = state.preset ? this.settlePreset(state, step, state.preset) : judge(step, traits);
     if (verdict.type) queueEvent(state, verdict.type, state.count, count);
@@ -202,8 +213,8 @@ export class ChannelCounter implements Counter {
 
   private learnSpeed(state: CounterState, gain: number, seconds: number): void {
     const rate = gain / Math.max(seconds, SHORTEST_TIMING);
-    if (rate > (state.peakUp ?? 0)) state.peakUp = Math.ceil(rate);
-    if (-rate > (state.peakDown ?? 0)) state.peakDown = Math.ceil(-rate);
+    if (rate > state.peakUp) state.peakUp = Math.ceil(rate);
+    if (-rate > state.peakDown) state.peakDown = Math.ceil(-rate);
     const weight = seconds / (seconds + PACE_SECONDS);
     this.pace = Number.isNaN(this.pace) ? rate : this.pace + (rate - this.pace) * weight;
   }

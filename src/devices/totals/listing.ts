@@ -1,8 +1,6 @@
 import { UsageError } from '../../errors.js';
 import type { CounterState } from './counter.js';
 
-export const TOTALS_AREA = 'totals';
-
 export interface TotalRow {
   readonly device: string;
   /** The model's id for the channel. */

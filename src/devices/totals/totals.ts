@@ -2,7 +2,8 @@ import { UsageError } from '../../errors.js';
 import type { CounterTraits } from '../../mappers/model.js';
 import type { Records, Storage } from '../../storage/types.js';
 import { ChannelCounter, queueEvent, type Counter, type CounterState, type Ledger } from './counter.js';
-import { listTotals, selectTotals, TOTALS_AREA, type TotalRow } from './listing.js';
+import { listTotals, selectTotals, type TotalRow } from './listing.js';
+import { TOTALS_AREA, TOTALS_FORMAT } from './record.js';
 
 export type { Counter, Observation, TotalEvent } from './counter.js';
 
@@ -18,7 +19,7 @@ export class Totals {
   private readonly counters = new Map<string, Map<string, ChannelCounter>>();
 
   constructor(private readonly storage: Storage) {
-    this.records = storage.records(TOTALS_AREA);
+    this.records = storage.records(TOTALS_AREA, TOTALS_FORMAT);
     this.records.onLateRead((device, stored) => this.restore(device, stored));
   }
 

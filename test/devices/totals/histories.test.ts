@@ -22,12 +22,8 @@ class Plant {
     const rows = this.records?.rows() ?? [];
     this.records = new RecordArea('totals', { complete: () => true, secureSoon() {} });
     for (const row of rows) this.records.load(row, true);
-    this.counter = new Totals({ records: () => this.records }).counter(
-      'device',
-      'channel',
-      'channel.count',
-      this.traits,
-    );
+    const records = (_, format) => (this.records.use(format), this.records);
+    this.counter = new Totals({ records }).counter('device', 'channel', 'channel.count', this.traits);
     this.startedAt = this.time;
   }
 

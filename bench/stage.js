@@ -71,7 +71,8 @@ export async function staged(scenario) {
       configure(config);
       const daemon = keep(launchPulsegate(['run', '--config', file]));
       await until(() => {
-        if (daemon.child.exitCode !== null) throw new Error(daemon.stderr || daemon.stdout);
+        if ((daemon.child.exitCode ?? daemon.child.signalCode) !== null)
+          throw new Error(daemon.stderr || daemon.stdout);
         return daemon.stdout.includes('gateway started');
       }, 600_000);
       return Object.assign(daemon, { file, configure, usage: () => usageOf(daemon.child.pid) });

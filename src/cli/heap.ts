@@ -3,8 +3,8 @@ import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
 /** Both halves together. A larger young generation is no faster, and Node 24's own limit is over 100 MB. */
 const YOUNG_BYTES = 8e6;
-/** Starting makes much that lives long, and would grow the young generation faster than it can be stopped. */
-const START_UP = 5000;
+/** Starting a large site takes seconds, and would grow the young generation faster than it can be stopped. */
+const START_UP = 15_000;
 
 const youngBytes = () => getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space')?.space_size ?? 0;
 

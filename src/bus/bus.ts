@@ -6,6 +6,8 @@ import { LoadMeter } from './load-meter.js';
 import { OverloadWatch } from './overload-watch.js';
 import { Scheduler } from './scheduler.js';
 import type { BusSettings } from './settings.js';
+import { Timetable } from './timetable.js';
+import { isSerialLine } from './timing.js';
 import { Wire } from './wire.js';
 
 /** A connection with this many failures in a row may be half-open, and only a new one can tell. */
@@ -31,7 +33,9 @@ export class Bus {
     readonly link: Link = createLink(settings),
   ) {
     this.wire = new Wire(link, settings);
-    this.scheduler = new Scheduler((err) => log.error({ err }, 'unexpected fault while polling'));
+    // A serial line has no time to give away, and a PC has few of them.
+    const timetable = new Timetable(!isSerialLine(settings));
+    this.scheduler = new Scheduler(timetable, (err) => log.error({ err }, 'unexpected fault while polling'));
     this.overload = new OverloadWatch(log);
     // Every device on the bus listens.
     link.setMaxListeners(0);

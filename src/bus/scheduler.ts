@@ -1,5 +1,5 @@
 import { pause } from './pause.js';
-import { Timetable, type Job, type Slot, type Task } from './timetable.js';
+import type { Job, Slot, Task, Timetable } from './timetable.js';
 
 export interface Errand {
   readonly at: number;
@@ -16,7 +16,6 @@ const LONGEST_PROBE_PAUSE = 8000;
 
 /** Owns a bus's line, and gives it to one step at a time: writes, then errands, then the timetable. */
 export class Scheduler {
-  readonly timetable = new Timetable();
   /** The step in progress is a rationed errand's. */
   probing = false;
   private readonly urgent: Task[] = [];
@@ -32,7 +31,10 @@ export class Scheduler {
   private stopped: Promise<void> | undefined;
   private onStopped: (() => void) | undefined;
 
-  constructor(private readonly onError: (error: unknown) => void) {}
+  constructor(
+    readonly timetable: Timetable,
+    private readonly onError: (error: unknown) => void,
+  ) {}
 
   start(): void {
     if (this.stopped) return;

@@ -5,10 +5,10 @@ import { until } from '../test/support/wait.js';
 import { coresBetween, now, quantile, staged } from './stage.js';
 
 /** WJ168s, each at a TCP address of its own, read once a second and published to MQTT. */
-export async function startSite(stage, count, { opcua = false, interval = '1s', more = {} } = {}) {
+export async function startSite(stage, count, { opcua = false, scattered = false, interval = '1s', more = {} } = {}) {
   const broker = await stage.broker();
   const plant = stage.child('./plant.js');
-  const ports = await plant.call('network', count);
+  const ports = await plant.call('network', { count, scattered });
   const opcuaPort = await freePort();
   const config = {
     buses: Object.fromEntries(ports.map((port, index) => [`b${index}`, { type: 'tcp', host: '127.0.0.1', port }])),
@@ -83,9 +83,9 @@ export const delay = (report) =>
     reportDelay(report, 'Reply to OPC UA subscriber at 50 ms, one module', replies, site.arrivals.opcua);
   });
 
-const cost = (count, opcua) => (report) =>
+const cost = (count, { opcua, scattered } = {}) => (report) =>
   staged(async (stage) => {
-    const site = await startSite(stage, count, { opcua });
+    const site = await startSite(stage, count, { opcua, scattered });
     const { daemon, plant, arrivals } = site;
     const tally = opcua && (await monitorCounts(stage, site, count, 250));
     await sleep(20_000);
@@ -97,7 +97,7 @@ const cost = (count, opcua) => (report) =>
     while (usages.length <= 120) usages.push(await sleep(1000).then(daemon.usage));
     const { reads, seconds, replies } = await plant.call('take');
 
-    const title = `${count} modules${opcua ? ' with OPC UA' : ''}`;
+    const title = `${count} modules${opcua ? ' with OPC UA' : ''}${scattered ? ', scattered replies' : ''}`;
     const bound = (max) => (count === 500 && !opcua ? { max } : {});
     const mostMemory = (part) => Math.max(...part.map(({ memory }) => memory));
     report(`${title}: reads`, { value: Math.round(reads / seconds), min: count, unit: '/s' });
@@ -120,10 +120,11 @@ const cost = (count, opcua) => (report) =>
   });
 
 export const sites = {
-  'site-50': cost(50, false),
-  'site-500': cost(500, false),
-  'site-50-opcua': cost(50, true),
-  'site-500-opcua': cost(500, true),
+  'site-50': cost(50),
+  'site-500': cost(500),
+  'site-500-scattered': cost(500, { scattered: true }),
+  'site-50-opcua': cost(50, { opcua: true }),
+  'site-500-opcua': cost(500, { opcua: true }),
 };
 
 export const connects = (report) =>

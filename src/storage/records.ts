@@ -11,10 +11,9 @@ export interface RecordHost {
 /** One area's records. All of them are in memory; the disk is only read at the start. */
 export class RecordArea<T> implements Records<T> {
   private readonly values = new Map<string, T>();
-  /** The keys to commit, each with its row if that has been made already. */
-  private changed = new Map<string, RecordRow | undefined>();
   private readonly touched = new Set<string>();
-  /** Replaced and never cleared: a cleared set links to its next table, and keeps that from being collected young. */
+  // These are replaced and never cleared: a cleared set links to its next table, and keeps that from being collected young.
+  private changed = new Set<string>();
   private toSecure = new Set<string>();
   private readonly listeners: ((key: string, stored: T) => void)[] = [];
   private format: RecordFormat<T> | undefined;
@@ -45,7 +44,7 @@ export class RecordArea<T> implements Records<T> {
 
   set(key: string, value: T): void {
     this.values.set(key, value);
-    this.changed.set(key, undefined);
+    this.changed.add(key);
   }
 
   secure(key: string, value: T): void {
@@ -60,7 +59,7 @@ export class RecordArea<T> implements Records<T> {
   }
 
   delete(key: string): void {
-    if (this.values.delete(key)) this.changed.set(key, undefined);
+    if (this.values.delete(key)) this.changed.add(key);
   }
 
   keys(): string[] {
@@ -87,22 +86,20 @@ export class RecordArea<T> implements Records<T> {
     if (this.toSecure.size === 0) return;
     for (const key of this.toSecure) {
       const row = this.rowOf(key);
-      if (!row) continue;
-      this.changed.set(key, row);
-      into.push(row);
+      if (row) into.push(row);
     }
     this.toSecure = new Set();
   }
 
   includeTouched(): void {
-    for (const key of this.touched) if (this.values.has(key)) this.changed.set(key, undefined);
+    for (const key of this.touched) if (this.values.has(key)) this.changed.add(key);
     this.touched.clear();
   }
 
   write(db: Connection): void {
     const rows: RecordRow[] = [];
-    for (const [key, made] of this.changed) {
-      const row = made ?? this.rowOf(key);
+    for (const key of this.changed) {
+      const row = this.rowOf(key);
       if (row) rows.push(row);
       else deleteRow(db, this.area, key);
     }
@@ -110,7 +107,7 @@ export class RecordArea<T> implements Records<T> {
   }
 
   committed(): void {
-    this.changed = new Map();
+    this.changed = new Set();
     this.toSecure = new Set();
   }
 

@@ -42,26 +42,30 @@ export interface StoreEvents {
   event: [device: LiveDevice, event: CounterEvent];
 }
 
-/** Where a tag's latest sample is held. Only `LiveDevice` changes it. */
+/** A tag's place in its device. Only `LiveDevice` changes it. */
 export interface Slot {
   readonly tag: Tag;
   readonly sampled: boolean;
   readonly deadband: Deadband | undefined;
-  value: TagValue | null;
+  /** Where its numbers begin among the device's. */
+  readonly at: number;
   quality: Quality;
-  ts: number;
-  reported: TagValue | null;
+  isFlag: boolean;
 }
 
-function isNews({ reported, deadband }: Slot, value: TagValue | null): boolean {
+// A slot's numbers. The first two mean nothing while its quality is bad.
+const VALUE = 0;
+const REPORTED = 1;
+const TS = 2;
+const NUMBERS_PER_SLOT = 3;
+
+function isNews(value: number, reported: number, { deadband, isFlag }: Slot): boolean {
   if (value === reported) return false;
   // Coming to rest is always news: a stopped machine must not show its last crawl.
-  if (!deadband || typeof value !== 'number' || typeof reported !== 'number' || value === 0) return true;
+  if (!deadband || isFlag || value === 0) return true;
   const band = 'absolute' in deadband ? deadband.absolute : (Math.abs(reported) * deadband.percent) / 100;
   return Math.abs(value - reported) > band;
 }
-
-const toSample = ({ tag, value, quality, ts }: Slot): Sample => ({ tag, value, quality, ts });
 
 /** One device's current tags, samples and status. The device writes here; publishers only read. */
 export class LiveDevice {
@@ -69,6 +73,8 @@ export class LiveDevice {
   /** The tags of the current mode. */
   tags: readonly Tag[] = [];
   private slots = new Map<string, Slot>();
+  /** Overwritten in place. In a field, each reading would be an object that lives until the next, and is dear to collect. */
+  private numbers = new Float64Array();
   /** Made when it is needed: one kept from poll to poll would grow old, and keep its samples from being collected. */
   private changes: Sample[] | undefined;
 
@@ -88,11 +94,11 @@ export class LiveDevice {
   /** The latest sample, whatever the deadband. */
   sample(name: string): Sample | undefined {
     const slot = this.slots.get(name);
-    return slot?.sampled ? toSample(slot) : undefined;
+    return slot?.sampled ? this.sampleOf(slot) : undefined;
   }
 
   samples(): Sample[] {
-    return [...this.slots.values()].filter((slot) => slot.sampled).map(toSample);
+    return [...this.slots.values()].filter((slot) => slot.sampled).map((slot) => this.sampleOf(slot));
   }
 
   setTags(tags: readonly Tag[]): void {
@@ -120,16 +126,18 @@ export class LiveDevice {
   /** Like `set`, without looking the name up. */
   put(slot: Slot | undefined, reading: TagValue | null, ts: number, trust: Trust = 'good'): void {
     if (!slot?.sampled) return;
-    const value = typeof reading === 'number' && !Number.isFinite(reading) ? null : reading;
-    if (value === null && slot.value === null) return;
-    const quality = value === null ? 'bad' : trust;
-    const changed = quality !== slot.quality || isNews(slot, value);
-    slot.value = value;
+    const value = reading === null ? NaN : Number(reading);
+    const quality = Number.isFinite(value) ? trust : 'bad';
+    if (quality === 'bad' && slot.quality === 'bad') return;
+    const { numbers } = this;
+    slot.isFlag = typeof reading === 'boolean';
+    const changed = quality !== slot.quality || isNews(value, numbers[slot.at + REPORTED] ?? NaN, slot);
     slot.quality = quality;
-    slot.ts = ts;
+    numbers[slot.at + VALUE] = value;
+    numbers[slot.at + TS] = ts;
     if (!changed) return;
-    slot.reported = value;
-    (this.changes ??= []).push(toSample(slot));
+    numbers[slot.at + REPORTED] = value;
+    (this.changes ??= []).push({ tag: slot.tag, value: quality === 'bad' ? null : reading, quality, ts });
   }
 
   flush(): void {
@@ -142,18 +150,25 @@ export class LiveDevice {
     this.events.emit('event', this, event);
   }
 
+  private sampleOf({ tag, at, quality, isFlag }: Slot): Sample {
+    const number = this.numbers[at + VALUE] ?? NaN;
+    const value = quality === 'bad' ? null : isFlag ? number !== 0 : number;
+    return { tag, value, quality, ts: this.numbers[at + TS] ?? 0 };
+  }
+
+  /** A tag that stays keeps its sample. */
   private fillSlots(tags: readonly Tag[]): void {
-    const ts = Date.now();
-    const unread = (tag: Tag): Slot => ({
-      tag,
-      sampled: hasSample(tag),
-      deadband: this.deadbandOf(tag),
-      value: null,
-      quality: 'bad',
-      ts,
-      reported: null,
-    });
-    this.slots = new Map(tags.map((tag) => [tag.name, this.slots.get(tag.name) ?? unread(tag)]));
+    const numbers = new Float64Array(NUMBERS_PER_SLOT * tags.length);
+    const now = Date.now();
+    const place = (tag: Tag, at: number): Slot => {
+      const old = this.slots.get(tag.name);
+      if (old) numbers.set(this.numbers.subarray(old.at, old.at + NUMBERS_PER_SLOT), at);
+      else numbers[at + TS] = now;
+      const { quality = 'bad', isFlag = false } = old ?? {};
+      return { tag, sampled: hasSample(tag), deadband: this.deadbandOf(tag), at, quality, isFlag };
+    };
+    this.slots = new Map(tags.map((tag, index) => [tag.name, place(tag, NUMBERS_PER_SLOT * index)]));
+    this.numbers = numbers;
     this.tags = tags;
   }
 }

@@ -40,6 +40,19 @@ it('keeps the samples of tags that stay when the set changes', () => {
   ]);
 });
 
+it('keeps a flag a flag, whatever the deadband and wherever its tag moves to', () => {
+  expect(publishedOf([false, true, null, true, false], { absolute: 5 })).toEqual([false, true, 'bad', true, false]);
+  const [flag, number] = [tag('a.flag'), tag('a.number')];
+  const device = new TagStore().add({ id: 'm' }, [flag, number]);
+  device.set('a.flag', false, 7);
+  device.set('a.number', 2 ** 53 - 1, 8, 'uncertain');
+  device.setTags([number, flag]);
+  expect(device.samples()).toEqual([
+    { tag: number, value: 2 ** 53 - 1, quality: 'uncertain', ts: 8 },
+    { tag: flag, value: false, quality: 'good', ts: 7 },
+  ]);
+});
+
 it.each([
   ['*.count', 'di0.count', true],
   ['*.count', 'module.resetCounts', false],

@@ -17,6 +17,7 @@ export interface TotalChange extends TotalRow {
 export class Totals {
   private readonly records: Records<CounterState[]>;
   private readonly counters = new Map<string, Map<string, ChannelCounter>>();
+  private readonly ledgers = new Map<string, Ledger>();
 
   constructor(private readonly storage: Storage) {
     this.records = storage.records(TOTALS_AREA, TOTALS_FORMAT);
@@ -69,12 +70,14 @@ export class Totals {
 
   private ledgerOf(device: string): Ledger {
     const { records } = this;
-    return {
+    const ledger = this.ledgers.get(device) ?? {
       add: (state) => records.secure(device, [...(records.get(device) ?? []), state]),
       changed: () => records.secure(device, records.get(device) ?? []),
       touched: () => records.touch(device),
       complete: () => records.complete,
     };
+    this.ledgers.set(device, ledger);
+    return ledger;
   }
 
   private restore(device: string, stored: CounterState[]): void {

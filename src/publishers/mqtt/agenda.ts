@@ -100,7 +100,8 @@ export class Agenda {
     }
     const { messages, count, lost } = conversation.encode(entries, entries.length > this.crowd);
     if (lost) dropped(lost.count, lost.reason);
-    const batch = { ...queue.take(count), entries: count - (lost?.count ?? 0) };
+    const { firstId, lastId } = queue.take(count);
+    const batch = { firstId, lastId, entries: count - (lost?.count ?? 0) };
     this.ready = messages.map((message, index) => ({ message, batch, completes: index === messages.length - 1 }));
     if (messages.length === 0) this.ready.push({ batch, completes: true });
     return true;

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { FailureKind } from './exchange-error.js';
+import type { Gathering } from './gathering.js';
 import { createLink, targetOf } from './links/create.js';
 import type { Link } from './links/link.js';
 import { LoadMeter } from './load-meter.js';
@@ -17,6 +18,7 @@ const SUMMARY_EVERY = 600_000;
 
 /** A link with its wire and scheduler, and what there is to say about them. */
 export class Bus {
+  readonly link: Link;
   readonly wire: Wire;
   readonly scheduler: Scheduler;
   private readonly meter = new LoadMeter();
@@ -30,12 +32,14 @@ export class Bus {
   constructor(
     readonly settings: BusSettings,
     private readonly log: Logger,
-    readonly link: Link = createLink(settings),
+    { link = createLink(settings), gathering }: { link?: Link; gathering?: Gathering } = {},
   ) {
+    this.link = link;
     this.wire = new Wire(link, settings);
     // A serial line has no time to give away, and a PC has few of them.
     const timetable = new Timetable(!isSerialLine(settings));
-    this.scheduler = new Scheduler(timetable, (err) => log.error({ err }, 'unexpected fault while polling'));
+    this.scheduler = new Scheduler(timetable, (err) => log.error({ err }, 'unexpected fault while polling'), gathering);
+    this.wire.hold = () => this.scheduler.gather();
     this.overload = new OverloadWatch(log);
     // Every device on the bus listens.
     link.setMaxListeners(0);

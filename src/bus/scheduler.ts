@@ -1,3 +1,4 @@
+import type { Gathering } from './gathering.js';
 import { pause } from './pause.js';
 import type { Job, Slot, Task, Timetable } from './timetable.js';
 
@@ -13,6 +14,8 @@ const WRITE_BURST = 250;
 const PROBE_SHARE = 0.03;
 /** However long a timeout is, a lone module that returns must be found within ten seconds. */
 const LONGEST_PROBE_PAUSE = 8000;
+/** On a shorter beat, the wait for other buses' replies would be too much of the interval. */
+const SHORTEST_BEAT_TO_GATHER = 50;
 
 /** Owns a bus's line, and gives it to one step at a time: writes, then errands, then the timetable. */
 export class Scheduler {
@@ -26,6 +29,8 @@ export class Scheduler {
   /** When the loop last moved, or is next meant to. */
   private expectedAt = performance.now();
   private resting = false;
+  /** The step in progress is a poll that follows a rest, so the bus has time to spare. */
+  private unhurried = false;
   private alarm: NodeJS.Timeout | undefined;
   private running = true;
   private stopped: Promise<void> | undefined;
@@ -34,6 +39,7 @@ export class Scheduler {
   constructor(
     readonly timetable: Timetable,
     private readonly onError: (error: unknown) => void,
+    private readonly gathering?: Gathering,
   ) {}
 
   start(): void {
@@ -58,6 +64,8 @@ export class Scheduler {
   /** Runs ahead of polling, after the urgent tasks before it have ended. */
   first(task: Task): void {
     this.urgent.push(task);
+    if (this.unhurried) this.gathering?.release();
+    this.unhurried = false;
     this.rouse();
   }
 
@@ -70,6 +78,12 @@ export class Scheduler {
 
   cancel(errand: Errand): void {
     this.errands.delete(errand);
+  }
+
+  /** Has a reply wait for those of other buses, if that keeps nothing here waiting. */
+  gather(): Promise<void> | undefined {
+    const slowBeat = (this.timetable.beat ?? 0) >= SHORTEST_BEAT_TO_GATHER;
+    return this.unhurried && slowBeat ? this.gathering?.join() : undefined;
   }
 
   /** Milliseconds for which a step has not ended, or the loop has overslept. */
@@ -85,7 +99,7 @@ export class Scheduler {
   }
 
   private async loop(): Promise<void> {
-    while (this.running || this.urgent.length > 0) {
+    for (let rested = true; this.running || this.urgent.length > 0; rested = false) {
       const now = performance.now();
       this.expectedAt = now;
       const poll = this.running ? this.timetable.next(now) : Infinity;
@@ -97,7 +111,7 @@ export class Scheduler {
       }
       const errand = this.nextErrand(now, idleFor);
       if (typeof errand !== 'number') await this.stepErrand(errand, now);
-      else if (typeof poll !== 'number') await this.stepPoll(poll, now);
+      else if (typeof poll !== 'number') await this.stepPoll(poll, now, rested);
       else return this.rest(Math.min(poll, errand));
     }
     this.onStopped?.();
@@ -108,8 +122,10 @@ export class Scheduler {
     this.writeDebt = Math.min(2 * WRITE_BURST, this.writeDebt + performance.now() - start);
   }
 
-  private async stepPoll(slot: Slot, start: number): Promise<void> {
+  private async stepPoll(slot: Slot, start: number, rested: boolean): Promise<void> {
+    this.unhurried = rested && this.urgent.length === 0;
     if (await this.step(this.timetable.taskOf(slot, start))) this.timetable.finish(slot, performance.now());
+    this.unhurried = false;
     this.writeDebt = Math.max(0, this.writeDebt - 2 * (performance.now() - start));
   }
 

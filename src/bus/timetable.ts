@@ -34,6 +34,8 @@ export class Timetable {
   missedPeriods = 0;
   /** Milliseconds by which the clock has been held back in all. */
   slip = 0;
+  /** The beat that the last rest was to end on, in milliseconds. */
+  beat: number | undefined;
   private readonly slots = new Map<Job, Slot>();
   private fillerTurnAt = 0;
 
@@ -81,7 +83,7 @@ export class Timetable {
     }
     const chosen = now - this.fillerTurnAt >= FILLER_TURN_EVERY ? (filler ?? timed) : (timed ?? filler);
     if (chosen) return chosen;
-    const beat = this.onBeat ? beatOf(fastest) : undefined;
+    const beat = (this.beat = this.onBeat ? beatOf(fastest) : undefined);
     const onTheBeat = beat ? Math.ceil((nextDue + this.slip) / beat) * beat - now : 0;
     return Math.max(nextDue - time, onTheBeat);
   }

@@ -46,6 +46,8 @@ export class Wire extends EventEmitter<WireEvents> {
   readonly timing: Timing;
   /** Takes what a module sends unasked out of the stream. */
   sieve: ((bytes: Buffer) => Buffer) | undefined;
+  /** May keep a reply from its caller for a moment. It has been timed and checked by then. */
+  hold: (() => Promise<void> | undefined) | undefined;
   private echoes: boolean;
   private lastByteAt = -Infinity;
   private lastMissAt = -Infinity;
@@ -86,7 +88,10 @@ export class Wire extends EventEmitter<WireEvents> {
       if (!this.link.up) throw new ExchangeError('link', this.link.reason, { sent: false });
       sentAt = performance.now();
       const reply = await this.send(request, sentAt);
-      this.emit('exchange', 'ok', performance.now() - sentAt);
+      const took = performance.now() - sentAt;
+      // What a module sends unasked would overtake a reply that is held.
+      if (!this.sieve) await this.hold?.();
+      this.emit('exchange', 'ok', took);
       return reply;
     } catch (error) {
       if (!(error instanceof ExchangeError)) throw error;

@@ -2,6 +2,7 @@ import type { EventEmitter } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { Bus } from '../bus/bus.js';
+import { Gathering } from '../bus/gathering.js';
 import type { BusSettings } from '../bus/settings.js';
 import type { Config, DeviceConfig } from '../config/types.js';
 import type { ActivityEvents, BusHealth } from '../tags/health.js';
@@ -23,6 +24,7 @@ export interface FleetChanges {
 
 const MOST_WAVES = 5;
 const SMALLEST_WAVE = 50;
+const FEWEST_BUSES_TO_GATHER = 100;
 
 const comparable = ({ model, ...rest }: DeviceConfig) => ({ ...rest, model: [model.name, model.definition] });
 
@@ -30,6 +32,7 @@ const comparable = ({ model, ...rest }: DeviceConfig) => ({ ...rest, model: [mod
 export class Fleet {
   private readonly buses = new Map<string, Bus>();
   private readonly devices = new Map<string, Device>();
+  private readonly gathering = new Gathering();
   private stopped = false;
 
   constructor(private readonly context: FleetContext) {}
@@ -70,6 +73,7 @@ export class Fleet {
     const newBuses = [...buses.values()].filter(({ id }) => !this.buses.has(id));
     const newDevices = config.devices.filter(({ id }) => !this.devices.has(id));
     for (const settings of newBuses) this.addBus(settings);
+    this.gathering.worthwhile = this.buses.size >= FEWEST_BUSES_TO_GATHER;
     for (const device of newDevices) {
       const bus = this.buses.get(device.bus);
       if (bus) this.devices.set(device.id, new Device(device, { ...this.context, bus }));
@@ -114,7 +118,7 @@ export class Fleet {
   }
 
   private addBus(settings: BusSettings): void {
-    const bus = new Bus(settings, this.context.log.child({ bus: settings.id }));
+    const bus = new Bus(settings, this.context.log.child({ bus: settings.id }), { gathering: this.gathering });
     bus.wire.on('exchange', (outcome, milliseconds) =>
       this.context.activity.emit('exchange', settings.id, outcome, milliseconds),
     );

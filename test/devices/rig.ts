@@ -1,6 +1,7 @@
 import { stringify } from 'yaml';
 import { afterEach, beforeEach, onTestFinished, vi } from 'vitest';
 import { Bus } from '../../src/bus/bus.js';
+import { Gathering } from '../../src/bus/gathering.js';
 import { DialLink } from '../../src/bus/links/dial-link.js';
 import { parseConfig } from '../../src/config/load.js';
 import { Device } from '../../src/devices/device.js';
@@ -35,6 +36,8 @@ export async function passUntil(condition, limit = 60_000) {
 export const SERIAL = { type: 'serial', path: '/dev/ttyUSB0', baudRate: 9600 };
 export const NETWORK = { type: 'tcp', host: 'module.example' };
 
+export const largeSite = () => Object.assign(new Gathering(), { worthwhile: true });
+
 function linkTo(line, cable) {
   return new DialLink(async (receiver) => {
     if (!cable.plugged) throw new Error('the cable is out');
@@ -52,7 +55,10 @@ function linkTo(line, cable) {
  * The real bus and devices, wired in memory to a simulated line. Each device is its configuration, with the options
  * of its simulated module under `module`; `module: null` leaves the module out.
  */
-export function buildRig(wanted, { bus: busOptions = SERIAL, line: lineOptions = {}, models, storage: stored } = {}) {
+export function buildRig(
+  wanted,
+  { bus: busOptions = SERIAL, line: lineOptions = {}, models, storage: stored, gathering } = {},
+) {
   const devices = Object.fromEntries(
     Object.entries(wanted).map(([id, device], index) => [
       id,
@@ -98,7 +104,7 @@ export function buildRig(wanted, { bus: busOptions = SERIAL, line: lineOptions =
     devices: {},
     start() {
       storage = folder && openStorage(folder.path, log);
-      rig.bus = new Bus(settings, log, linkTo(line, cable));
+      rig.bus = new Bus(settings, log, { link: linkTo(line, cable), gathering });
       const context = { bus: rig.bus, store, log, storage, totals: storage && new Totals(storage) };
       for (const device of config.devices) rig.devices[device.id] = new Device(device, context);
       rig.bus.open();

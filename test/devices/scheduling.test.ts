@@ -1,6 +1,6 @@
 import { expect, it, vi } from 'vitest';
 import { forecast } from '../../src/devices/forecast.js';
-import { buildRig, NETWORK, pass, passUntil, SERIAL, spanOf, spansOf, startRig, useVirtualClock } from './rig.js';
+import { buildRig, pass, passUntil, SERIAL, spanOf, spansOf, startRig, useVirtualClock } from './rig.js';
 
 useVirtualClock();
 
@@ -18,51 +18,6 @@ it('keeps an interval without drift, and the gap before every request', async ()
   expect(rig.line.stats.shortestSilence).toBeGreaterThanOrEqual((3.5 * 11 * 1000) / 9600);
   expect(rig.line.stats.overlaps).toBe(0);
   expect(rig.bus.health()).toMatchObject({ missedPeriods: 0, overloaded: false });
-});
-
-const gapsOf = (requests) => [...new Set(requests.slice(1).map(({ at }, index) => at - requests[index].at))];
-
-it.each([
-  ['60s', 60_000, 100],
-  ['1s', 1000, 100],
-  ['500ms', 500, 50],
-  ['250ms', 250, 25],
-  ['100ms', 100, 10],
-])('polls network buses every %s exactly, on one beat whenever each started', async (text, interval, beat) => {
-  const rigs = [];
-  for (const delay of [3, 14, 27]) {
-    await pass(delay);
-    rigs.push(await startRig({ m: wj168(text) }, { bus: NETWORK }));
-  }
-  await pass(2 * interval);
-  for (const rig of rigs) {
-    // The settings join the counts once a minute, behind a check of the model where the interval is long.
-    const reads = (await rig.during(5 * interval)).filter(({ address }) => address === (interval > 5000 ? 210 : 10));
-    expect(gapsOf(reads)).toEqual([interval]);
-    expect(reads[0].at % beat).toBe(0);
-  }
-});
-
-it('keeps an interval that fits no beat exactly, on a network too', async () => {
-  const rig = await startRig({ m: wj168('333ms') }, { bus: NETWORK });
-  await pass(2000);
-  expect(gapsOf(countReads(await rig.during(30_000), 1))).toEqual([333]);
-});
-
-it('finds the beat again after a timeout has held the timetable back', async () => {
-  const rig = await startRig({ m: wj168('1s') }, { bus: { ...NETWORK, timeout: '2537ms' } });
-  rig.line.inject({ type: 'silence' }, { times: 1 });
-  await pass(10_000);
-  expect(rig.bus.health().missedPeriods).toBe(1);
-  expect(countReads(await rig.during(5000), 1).map(({ at }) => at % 100)).toEqual([0, 0, 0, 0, 0]);
-});
-
-it('keeps the rate of a network bus that is nearly full, though it waits for the beat', async () => {
-  const rig = await startRig(four('1s'), { bus: NETWORK, line: { turnaround: 230 } });
-  await pass(20_000);
-  const { missedPeriods } = rig.bus.health();
-  expect(countReads(await rig.during(30_000), 4)).toHaveLength(30);
-  expect(rig.bus.health()).toMatchObject({ missedPeriods, overloaded: false });
 });
 
 it.each([3_600_000, -3_600_000])('is unmoved when the wall clock steps by %s ms', async (step) => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
-import { buildRig, NETWORK, pass, passUntil, SERIAL, useVirtualClock } from './rig.js';
+import { buildRig, largeSite, NETWORK, pass, passUntil, SERIAL, useVirtualClock } from './rig.js';
 import { spin, watchTruth } from './truth.js';
 
 // SOAK_EXCHANGES=100000 npx vitest run test/devices/soak.test.ts; SOAK_SEED picks another history.
@@ -55,6 +55,11 @@ const SCENES = {
     options: { bus: NETWORK },
     faults: [...ANY_LINK, ...MODBUS, ...TCP],
   },
+  'Modbus TCP on a large site': {
+    devices: { a: { model: 'WJ63', interval: '500ms' }, b: { model: 'WJ168', interval: '500ms' } },
+    options: { bus: NETWORK, gathering: largeSite() },
+    faults: [...ANY_LINK, ...MODBUS, ...TCP],
+  },
   'the character protocol': {
     devices: Object.fromEntries(['a', 'b'].map((id) => [id, { model: 'WJ63', protocol: 'character', checksum: true }])),
     options: { bus: { ...SERIAL, baudRate: 38_400 } },
@@ -71,7 +76,7 @@ it.each(Object.keys(SCENES))(
     const pick = (list) => list[Math.floor(random() * list.length)];
     const polled = Object.entries(devices).map(([id, device]) => [
       id,
-      { interval: '300ms', poll: { '*.speed': device.protocol ? 'off' : '300ms' }, ...device },
+      { interval: '300ms', poll: { '*.speed': device.protocol ? 'off' : (device.interval ?? '300ms') }, ...device },
     ]);
     const rig = buildRig(Object.fromEntries(polled), { ...options, storage: true });
     const truth = watchTruth(rig);

@@ -134,7 +134,7 @@ export class Session implements Link {
   /** The outbox has a new entry. A lone one leaves at once; the rest of a burst follow it together. */
   recorded(): void {
     if (this.gathering) {
-      this.gathered = true;
+      this.gathered ||= !this.refill;
       return;
     }
     this.pumpSoon();

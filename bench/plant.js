@@ -9,10 +9,22 @@ const encodersOf = (module) => module.inputs.filter(({ isEncoder }) => isEncoder
 
 const lines = [];
 let log;
+/** For each line, its first and last read and how many came after the first. */
+let spans;
 
 function resetLog() {
-  log = { since: now(), reads: 0, exchanges: [], replies: [], punctual: [] };
+  log = { since: now(), reads: 0, exchanges: [], replies: [], longestWait: 0 };
+  spans = new Map();
   for (const line of lines) line.resetStats();
+}
+
+function noteRead(line, at) {
+  log.reads++;
+  const span = spans.get(line);
+  if (!span) return spans.set(line, { first: at, last: at, periods: 0 });
+  log.longestWait = Math.max(log.longestWait, at - span.last);
+  span.last = at;
+  span.periods++;
 }
 
 /** Before each read every encoder gains exactly one count and a new speed, so 30 values change and a gap shows. */
@@ -31,7 +43,7 @@ function drive(line, name) {
     if (lines.length === 1)
       log.exchanges.push({ start: toShared(request.at), end: toShared(at), isWrite: request.isWrite });
     if (!readsCounts(request) || faults.length > 0) return;
-    log.reads++;
+    noteRead(line, request.at);
     if (lines.indexOf(line) < 10)
       log.replies.push([name ?? `m${request.unit}`, request.device.get('enc0.count'), toShared(at)]);
   });
@@ -83,7 +95,12 @@ offer({
   /** What has happened since the last call. */
   take() {
     const shortestSilence = Math.min(...lines.map(({ stats }) => stats.shortestSilence));
-    const taken = { ...log, seconds: (now() - log.since) / 1000, shortestSilence };
+    // Reads come in bursts, so a count over the whole time would depend on where in the second that ends.
+    const rate = [...spans.values()].reduce(
+      (sum, { first, last, periods }) => sum + (1000 * periods) / (last - first),
+      0,
+    );
+    const taken = { ...log, rate, seconds: (now() - log.since) / 1000, shortestSilence };
     resetLog();
     return taken;
   },

@@ -83,41 +83,48 @@ export const delay = (report) =>
     reportDelay(report, 'Reply to OPC UA subscriber at 50 ms, one module', replies, site.arrivals.opcua);
   });
 
-const cost = (count, { opcua, scattered } = {}) => (report) =>
-  staged(async (stage) => {
-    const site = await startSite(stage, count, { opcua, scattered });
-    const { daemon, plant, arrivals } = site;
-    const tally = opcua && (await monitorCounts(stage, site, count, 250));
-    await sleep(20_000);
-    await plant.call('take');
-    arrivals.messages = 0;
-    if (tally) Object.assign(tally, { changes: 0, missed: 0 });
-    // Two whole minutes, so that the heartbeats and the reading of the settings are in it.
-    const usages = [daemon.usage()];
-    while (usages.length <= 120) usages.push(await sleep(1000).then(daemon.usage));
-    const { reads, seconds, replies } = await plant.call('take');
+const cost =
+  (count, { opcua, scattered } = {}) =>
+  (report) =>
+    staged(async (stage) => {
+      const site = await startSite(stage, count, { opcua, scattered });
+      const { daemon, plant, arrivals } = site;
+      const tally = opcua && (await monitorCounts(stage, site, count, 250));
+      await sleep(20_000);
+      await plant.call('take');
+      arrivals.messages = 0;
+      if (tally) Object.assign(tally, { changes: 0, missed: 0 });
+      // Two whole minutes, so that the heartbeats and the reading of the settings are in it.
+      const usages = [daemon.usage()];
+      while (usages.length <= 120) usages.push(await sleep(1000).then(daemon.usage));
+      const { reads, rate, longestWait, seconds, replies } = await plant.call('take');
 
-    const title = `${count} modules${opcua ? ' with OPC UA' : ''}${scattered ? ', scattered replies' : ''}`;
-    const bound = (max) => (count === 500 && !opcua ? { max } : {});
-    const mostMemory = (part) => Math.max(...part.map(({ memory }) => memory));
-    report(`${title}: reads`, { value: Math.round(reads / seconds), min: count, unit: '/s' });
-    report(`${title}: MQTT data messages`, { value: Math.round(arrivals.messages / seconds), min: count, unit: '/s' });
-    report(`${title}: processor`, { value: coresBetween(usages[0], usages.at(-1)), unit: 'cores', ...bound(0.25) });
-    report(`${title}: most memory, first minute`, {
-      value: mostMemory(usages.slice(0, 60)),
-      unit: 'MB',
-      ...bound(160),
+      const title = `${count} modules${opcua ? ' with OPC UA' : ''}${scattered ? ', scattered replies' : ''}`;
+      const bound = (max) => (count === 500 && !opcua ? { max } : {});
+      const mostMemory = (part) => Math.max(...part.map(({ memory }) => memory));
+      report(`${title}: reads`, { value: Math.round(rate), min: count, unit: '/s' });
+      report(`${title}: longest time between two reads of one`, { value: longestWait, max: 1500, unit: 'ms' });
+      report(`${title}: MQTT data messages for each read`, { value: arrivals.messages / reads, min: 1 });
+      report(`${title}: processor`, { value: coresBetween(usages[0], usages.at(-1)), unit: 'cores', ...bound(0.25) });
+      report(`${title}: most memory, first minute`, {
+        value: mostMemory(usages.slice(0, 60)),
+        unit: 'MB',
+        ...bound(160),
+      });
+      report(`${title}: most memory, second minute`, {
+        value: mostMemory(usages.slice(60)),
+        unit: 'MB',
+        ...bound(160),
+      });
+      report(`${title}: peak memory since the start`, { value: usages.at(-1).peak, unit: 'MB' });
+      if (count === 500) reportDelay(report, `${title}: reply to MQTT subscriber`, replies, arrivals.mqtt);
+      if (!tally) return;
+      report(`${title}: changes of ${10 * count} monitored items`, {
+        value: Math.round(tally.changes / seconds),
+        unit: '/s',
+      });
+      report(`${title}: changes missed`, { value: tally.missed, max: 0 });
     });
-    report(`${title}: most memory, second minute`, { value: mostMemory(usages.slice(60)), unit: 'MB', ...bound(160) });
-    report(`${title}: peak memory since the start`, { value: usages.at(-1).peak, unit: 'MB' });
-    if (count === 500) reportDelay(report, `${title}: reply to MQTT subscriber`, replies, arrivals.mqtt);
-    if (!tally) return;
-    report(`${title}: changes of ${10 * count} monitored items`, {
-      value: Math.round(tally.changes / seconds),
-      unit: '/s',
-    });
-    report(`${title}: changes missed`, { value: tally.missed, max: 0 });
-  });
 
 export const sites = {
   'site-50': cost(50),

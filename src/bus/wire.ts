@@ -88,10 +88,9 @@ export class Wire extends EventEmitter<WireEvents> {
       if (!this.link.up) throw new ExchangeError('link', this.link.reason, { sent: false });
       sentAt = performance.now();
       const reply = await this.send(request, sentAt);
-      const took = performance.now() - sentAt;
+      this.emit('exchange', 'ok', performance.now() - sentAt);
       // What a module sends unasked would overtake a reply that is held.
       if (!this.sieve) await this.hold?.();
-      this.emit('exchange', 'ok', took);
       return reply;
     } catch (error) {
       if (!(error instanceof ExchangeError)) throw error;

@@ -120,12 +120,22 @@ describe('gathering replies', () => {
     expect(rig.requests.find(({ at }) => at >= asked).at).toBe(asked);
   });
 
+  it('holds no reply that was still on its way when a write came', async () => {
+    const rig = await counting({ m: wj168() }, { line: { turnaround: 30 } });
+    const before = rig.requests.length;
+    await passUntil(() => rig.requests.length > before);
+    await rig.write('m', { 'enc1.pulsesPerRev': 77 });
+    const [poll, next] = rig.requests.slice(before);
+    expect(next.at - poll.at).toBe(30);
+  });
+
   it('publishes no value of a module that was lost while its reply was held, and loses no count', async () => {
     const rig = await counting({ m: wj168() }, { storage: true });
     await untilHeld(rig);
     rig.cable.unplug();
     await pass(100);
     expect([rig.state('m'), rig.value('m', 'enc0.count')]).toEqual(['offline', null]);
+    expect(rig.said(/bus is up/)).toEqual([]);
     rig.cable.plugged = true;
     await rig.online();
     expect(rig.value('m', 'enc0.total')).toBe(rig.value('m', 'enc0.count'));

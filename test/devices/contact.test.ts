@@ -36,7 +36,10 @@ describe.each(['modbus', 'character'])('contact over %s', (protocol) => {
     const other = rig.line.plug('WJ63');
     await pass(30_000);
     expect(rig.reason('m')).toBe('wrong model: expected WJ168, found WJ63');
-    expect(await rig.write('m', { 'enc0.mode': 1 })).toMatchObject({ error: 'offline', message: /wrong model/ });
+    expect(await rig.write('m', { 'enc0.mode': 1 })).toMatchObject({
+      error: 'offline',
+      message: expect.stringMatching(/wrong model/),
+    });
     expect(rig.changes).toEqual([]);
     expect(other.writes).toEqual([]);
   });

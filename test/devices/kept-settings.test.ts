@@ -67,7 +67,7 @@ describe.each(['modbus', 'character'])('settings kept over %s', (protocol) => {
     const rig = await start({ 'enc0.pulsesPerRev': 1000 });
     expect(await rig.write('m', { 'enc0.pulsesPerRev': 5 })).toMatchObject({
       error: 'read-only',
-      message: /kept at 1000/,
+      message: expect.stringMatching(/kept at 1000/),
     });
   });
 });

@@ -65,7 +65,7 @@ describe.each(['modbus', 'character'])('a write over %s', (protocol) => {
     rig.modules.m.ignoreWrites('pwm0.frequency');
     expect(await rig.write('m', { 'pwm0.frequency': 500 })).toMatchObject({
       error: 'rejected',
-      message: /reads back as 0/,
+      message: expect.stringMatching(/reads back as 0/),
     });
     expect(rig.value('m', 'pwm0.frequency')).toBe(0);
   });

@@ -41,7 +41,7 @@ export class Timetable {
 
   /**
    * `onBeat` ends each rest on a beat that all buses share. Hundreds of them then wake the process together, which
-   * takes a third less processor time than one by one. The delay is the same in every period, so intervals are kept.
+   * takes a third less processor time than one by one. Due times do not move, so rates are kept.
    */
   constructor(private readonly onBeat = false) {}
 

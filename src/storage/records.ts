@@ -12,7 +12,7 @@ export interface RecordHost {
 export class RecordArea<T> implements Records<T> {
   private readonly values = new Map<string, T>();
   private readonly touched = new Set<string>();
-  // These are replaced and never cleared: a cleared set links to its next table, and keeps that from being collected young.
+  // Replaced and never cleared: a cleared set links to its next table, and keeps that from being collected young.
   private changed = new Set<string>();
   private toSecure = new Set<string>();
   private readonly listeners: ((key: string, stored: T) => void)[] = [];

@@ -1,12 +1,11 @@
 import { once } from 'node:events';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { chmodSync, readdirSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { SerialPort, SerialPortMock } from 'serialport';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { CharacterUnit } from '../../src/bus/character-unit.js';
 import { createLink, targetOf } from '../../src/bus/links/create.js';
-import { explainOpenFailure } from '../../src/bus/links/serial.js';
 import { ModbusUnit } from '../../src/bus/modbus-unit.js';
 import { Wire } from '../../src/bus/wire.js';
 import { dialOut, Line, serveSerial, serveTcp, serveUdp, serveWebSocket } from '../../src/simulator/index.js';
@@ -16,6 +15,7 @@ import { freePort, makeFolder } from '../support/scratch.js';
 import { until } from '../support/wait.js';
 
 const HOST = '127.0.0.1';
+const NOBODY = 65_534;
 
 function open(options) {
   const settings = { id: 'bus', timeout: 10_000, ...options };
@@ -61,24 +61,59 @@ describe.skipIf(lacks('socat'))('a serial port', () => {
     return { settings, plugIn };
   }
 
-  it('is waited for when it is missing', async () => {
-    const { settings, plugIn } = serial();
-    const { link, wire } = open(settings);
-    await once(link, 'down');
-    await expect(modelCode(wire)).rejects.toMatchObject({ kind: 'link', sent: false, message: /does not exist/ });
-    await plugIn();
+  /** Each puts a port out of reach, and returns what brings it within reach. */
+  const OBSTACLES = {
+    missing: async ({ plugIn }) => plugIn,
+    async locked({ settings, plugIn }) {
+      await plugIn();
+      const other = await SerialPort.binding.open(settings);
+      return () => other.close();
+    },
+    async forbidden({ settings, plugIn }) {
+      await plugIn();
+      chmodSync(dirname(settings.path), 0o755);
+      chmodSync(settings.path, 0);
+      // Root may open anything.
+      const user = process.geteuid();
+      if (user === 0) process.seteuid(NOBODY);
+      onTestFinished(() => process.seteuid(user));
+      return () => {
+        process.seteuid(user);
+        chmodSync(settings.path, 0o600);
+      };
+    },
+  };
+
+  it.each([
+    ['missing', /does not exist/],
+    ['locked', /in use by another program/],
+    ['forbidden', /add the user to the dialout group/],
+  ])('is waited for while it is %s, with pauses and no leaked descriptor', async (obstacle, cause) => {
+    const port = serial();
+    const remove = await OBSTACLES[obstacle](port);
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'Date'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const { link, wire } = open(port.settings);
+    const pauses = [];
+    const descriptors = [];
+    for (let attempt = 0; attempt < 20; attempt++) {
+      await link.settled();
+      descriptors.push(readdirSync('/proc/self/fd').length);
+      const failedAt = Date.now();
+      vi.advanceTimersToNextTimer();
+      pauses.push(Date.now() - failedAt);
+    }
+    vi.useRealTimers();
+    expect(pauses).toEqual([250, 500, 1000, ...Array(17).fill(2000)]);
+    expect(descriptors.at(-1)).toBeLessThanOrEqual(descriptors[0]);
+    await expect(modelCode(wire)).rejects.toMatchObject({
+      kind: 'link',
+      sent: false,
+      message: expect.stringMatching(cause),
+    });
+    await remove();
     await until(() => link.up);
     expect(await modelCode(wire)).toBe(0x63);
-  });
-
-  it('is waited for while another program has it', async () => {
-    const { settings, plugIn } = serial();
-    await plugIn();
-    const other = await SerialPort.binding.open(settings);
-    const { link } = open(settings);
-    expect((await once(link, 'down'))[0]).toMatch(/in use by another program/);
-    await other.close();
-    await until(() => link.up);
   });
 
   it('is not written to when the path is an ordinary file', async () => {
@@ -105,11 +140,6 @@ describe.skipIf(lacks('socat'))('a serial port', () => {
     }
     expect(descriptors.at(-1)).toBeLessThanOrEqual(descriptors[1]);
   });
-});
-
-it('names the dialout group when a port may not be opened', () => {
-  const error = new Error('Error: Permission denied, cannot open /dev/ttyUSB0');
-  expect(explainOpenFailure('/dev/ttyUSB0', error)).toMatch(/add the user to the dialout group/);
 });
 
 it('uses a port that has no descriptor to poll', async () => {

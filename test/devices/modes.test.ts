@@ -21,8 +21,17 @@ it('polls only the registers of each pair’s mode', async () => {
   expect(counters.sample('m', 'enc0.count')).toBeUndefined();
   expect(await counters.write('m', { 'enc0.count': 1 })).toMatchObject({
     error: 'unknown-tag',
-    message: /in this mode/,
+    message: expect.stringMatching(/in this mode/),
   });
+});
+
+it('reads the modes afresh after every outage', async () => {
+  const rig = await startRig({ m: { model: 'WJ168' } });
+  await powerCycle(rig);
+  rig.modules.m.powerOff();
+  rig.modules.m.set('enc0.mode', 1);
+  await powerCycle(rig);
+  expect([rig.sample('m', 'enc0.count'), rig.value('m', 'a0.count')]).toEqual([undefined, 0]);
 });
 
 describe.each(['modbus', 'character'])('a mode written over %s', (protocol) => {
@@ -88,7 +97,7 @@ describe.each(['modbus', 'character'])('a mode written over %s', (protocol) => {
     const rig = await start({ modeBeforeRestart: 'old' });
     expect(await rig.write('m', { 'enc3.mode': 1 })).toMatchObject({
       error: 'rejected',
-      message: /after the module restarts/,
+      message: expect.stringMatching(/after the module restarts/),
     });
     await pass(70_000);
     expect(rig.value('m', 'module.restartPending')).toBe(true);

@@ -13,7 +13,7 @@ const inUse = (path: string, holder?: string) =>
   `${path} is in use by another program${holder ? ` (process ${holder})` : ''}, such as a running pulsegate daemon; ` +
   'a line has only one master';
 
-export function explainOpenFailure(path: string, error: unknown): string {
+function explainOpenFailure(path: string, error: unknown): string {
   const message = messageOf(error);
   if (/no such (file|device)|file not found/i.test(message))
     return `${path} does not exist; is the adapter plugged in?`;

@@ -21,8 +21,8 @@ function resetLog() {
 function noteRead(line, at) {
   log.reads++;
   const span = spans.get(line);
+  log.longestWait = Math.max(log.longestWait, at - (span?.last ?? log.since));
   if (!span) return spans.set(line, { first: at, last: at, periods: 0 });
-  log.longestWait = Math.max(log.longestWait, at - span.last);
   span.last = at;
   span.periods++;
 }
@@ -43,9 +43,8 @@ function drive(line, name) {
     if (lines.length === 1)
       log.exchanges.push({ start: toShared(request.at), end: toShared(at), isWrite: request.isWrite });
     if (!readsCounts(request) || faults.length > 0) return;
-    noteRead(line, request.at);
-    if (lines.indexOf(line) < 10)
-      log.replies.push([name ?? `m${request.unit}`, request.device.get('enc0.count'), toShared(at)]);
+    noteRead(line, toShared(request.at));
+    log.replies.push([name ?? `m${request.unit}`, request.device.get('enc0.count'), toShared(at)]);
   });
 }
 
@@ -100,6 +99,7 @@ offer({
       (sum, { first, last, periods }) => sum + (1000 * periods) / (last - first),
       0,
     );
+    for (const line of lines) log.longestWait = Math.max(log.longestWait, now() - (spans.get(line)?.last ?? log.since));
     const taken = { ...log, rate, seconds: (now() - log.since) / 1000, shortestSilence };
     resetLog();
     return taken;

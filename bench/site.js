@@ -25,15 +25,13 @@ export async function startSite(stage, count, { opcua = false, scattered = false
   const daemon = await stage.daemon(config);
   await until(() => daemon.stdout.split('device is online').length > count, 120_000);
 
-  const arrivals = { mqtt: new Map(), opcua: new Map(), messages: 0 };
+  const arrivals = { mqtt: new Map(), opcua: new Map() };
   const client = await connectAsync(broker.url);
   stage.keep({ stop: () => client.endAsync(true) });
   client.stream.setNoDelay(true);
   client.on('message', (topic, payload) => {
-    arrivals.messages++;
-    const name = topic.split('/')[2];
-    if (!/^m\d$/.test(name)) return;
-    const reply = `${name} ${JSON.parse(payload).values['enc0.count']}`;
+    // Parsing every message whole would take processor time from the daemon.
+    const reply = `${topic.split('/')[2]} ${/"enc0\.count":(\d+)/.exec(payload)?.[1]}`;
     // A heartbeat repeats a count that has arrived already.
     if (!arrivals.mqtt.has(reply)) arrivals.mqtt.set(reply, now());
   });
@@ -56,7 +54,7 @@ async function monitorCounts(stage, { connect, arrivals }, count, publishingInte
     tally.changes++;
     if (latest.has(name)) tally.missed += Math.max(0, value - latest.get(name) - 1);
     latest.set(name, value);
-    if (/^m\d\.enc0\./.test(name)) arrivals.opcua.set(`${name.split('.')[0]} ${value}`, now());
+    if (name.includes('.enc0.')) arrivals.opcua.set(`${name.split('.')[0]} ${value}`, now());
   };
   const names = Array.from({ length: 10 * count }, (_, index) => `m${Math.floor(index / 10)}.enc${index % 10}.count`);
   for (let from = 0; from < names.length; from += 1000) {
@@ -69,6 +67,14 @@ function reportDelay(report, title, replies, arrivals) {
   const delays = replies.map(([name, count, at]) => arrivals.get(`${name} ${count}`) - at).filter(Number.isFinite);
   report(`${title}, median`, { value: quantile(delays, 0.5), unit: 'ms' });
   report(`${title}, 99th percentile`, { value: quantile(delays, 0.99), unit: 'ms' });
+  report(`${title}, never arrived (of ${replies.length})`, { value: replies.length - delays.length, max: 0 });
+}
+
+/** What the simulator has done, once its last replies have had time to arrive. */
+async function settled(plant) {
+  const taken = await plant.call('take');
+  await sleep(2000);
+  return taken;
 }
 
 export const delay = (report) =>
@@ -78,10 +84,13 @@ export const delay = (report) =>
     await sleep(5000);
     await site.plant.call('take');
     await sleep(30_000);
-    const { replies } = await site.plant.call('take');
+    const { replies } = await settled(site.plant);
     reportDelay(report, 'Reply to MQTT subscriber, one module', replies, site.arrivals.mqtt);
     reportDelay(report, 'Reply to OPC UA subscriber at 50 ms, one module', replies, site.arrivals.opcua);
   });
+
+/** With and without OPC UA, where that has been measured in this run. */
+const coresAtFifty = new Map();
 
 const cost =
   (count, { opcua, scattered } = {}) =>
@@ -92,35 +101,32 @@ const cost =
       const tally = opcua && (await monitorCounts(stage, site, count, 250));
       await sleep(20_000);
       await plant.call('take');
-      arrivals.messages = 0;
       if (tally) Object.assign(tally, { changes: 0, missed: 0 });
       // Two whole minutes, so that the heartbeats and the reading of the settings are in it.
       const usages = [daemon.usage()];
       while (usages.length <= 120) usages.push(await sleep(1000).then(daemon.usage));
-      const { reads, rate, longestWait, seconds, replies } = await plant.call('take');
+      const changes = tally?.changes;
+      const { rate, longestWait, seconds, replies } = await settled(plant);
 
       const title = `${count} modules${opcua ? ' with OPC UA' : ''}${scattered ? ', scattered replies' : ''}`;
       const bound = (max) => (count === 500 && !opcua ? { max } : {});
       const mostMemory = (part) => Math.max(...part.map(({ memory }) => memory));
       report(`${title}: reads`, { value: Math.round(rate), min: count, unit: '/s' });
       report(`${title}: longest time between two reads of one`, { value: longestWait, max: 1500, unit: 'ms' });
-      report(`${title}: MQTT data messages for each read`, { value: arrivals.messages / reads, min: 1 });
-      report(`${title}: processor`, { value: coresBetween(usages[0], usages.at(-1)), unit: 'cores', ...bound(0.25) });
-      report(`${title}: most memory, first minute`, {
-        value: mostMemory(usages.slice(0, 60)),
-        unit: 'MB',
-        ...bound(160),
-      });
-      report(`${title}: most memory, second minute`, {
-        value: mostMemory(usages.slice(60)),
-        unit: 'MB',
-        ...bound(160),
-      });
+      const cores = coresBetween(usages[0], usages.at(-1));
+      report(`${title}: processor`, { value: cores, unit: 'cores', ...bound(0.25) });
+      if (count === 50) coresAtFifty.set(opcua, cores);
+      else if (coresAtFifty.has(opcua))
+        report(`${title}: processor, times that of 50`, { value: cores / coresAtFifty.get(opcua), max: count / 50 });
+      const [first, second] = [usages.slice(0, 60), usages.slice(60)].map(mostMemory);
+      report(`${title}: most memory, first minute`, { value: first, unit: 'MB', ...bound(160) });
+      report(`${title}: most memory, second minute`, { value: second, unit: 'MB', ...bound(160) });
+      report(`${title}: growth of memory between them`, { value: 100 * (second / first - 1), max: 5, unit: '%' });
       report(`${title}: peak memory since the start`, { value: usages.at(-1).peak, unit: 'MB' });
-      if (count === 500) reportDelay(report, `${title}: reply to MQTT subscriber`, replies, arrivals.mqtt);
+      reportDelay(report, `${title}: reply to MQTT subscriber`, replies, arrivals.mqtt);
       if (!tally) return;
       report(`${title}: changes of ${10 * count} monitored items`, {
-        value: Math.round(tally.changes / seconds),
+        value: Math.round(changes / seconds),
         unit: '/s',
       });
       report(`${title}: changes missed`, { value: tally.missed, max: 0 });

@@ -1,6 +1,9 @@
 /** Timers count whole milliseconds and run a little over. */
 const TIMER_OVERRUN = 0.2;
 
+/** A blocked thread wakes about this late. */
+const WAKING = 0.15;
+
 const NEVER_SET = new Int32Array(new SharedArrayBuffer(4));
 
 /**
@@ -10,9 +13,13 @@ const NEVER_SET = new Int32Array(new SharedArrayBuffer(4));
 export async function pause(milliseconds: number): Promise<void> {
   const whole = Math.floor(milliseconds - TIMER_OVERRUN);
   if (whole < 1) {
-    const end = performance.now() + milliseconds;
-    Atomics.wait(NEVER_SET, 0, 0, milliseconds);
-    if (performance.now() >= end) return;
+    const start = performance.now();
+    Atomics.wait(NEVER_SET, 0, 0, milliseconds - WAKING);
+    // A virtual clock stands still meanwhile.
+    if (performance.now() > start) {
+      while (performance.now() < start + milliseconds);
+      return;
+    }
   }
   await new Promise((resolve) => setTimeout(resolve, Math.max(1, whole)));
 }

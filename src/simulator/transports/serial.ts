@@ -1,5 +1,6 @@
-import { realpathSync, writeSync } from 'node:fs';
+import { readSync, realpathSync, writeSync } from 'node:fs';
 import { SerialPort } from 'serialport';
+import { codeOf } from '../../errors.js';
 import type { Line } from '../line/line.js';
 import type { Served } from './network.js';
 
@@ -18,6 +19,26 @@ const WATCH_INTERVAL = 200;
 
 const isPty = (path: string): boolean => /^\/dev\/(pts\/|ttys\d{3})/.test(realpathSync(path));
 
+type Port = Awaited<ReturnType<typeof SerialPort.binding.open>>;
+
+/** Resolves with the number of bytes. The port's own read waits for a worker thread, which would blur the timing. */
+async function readPromptly(port: Port, buffer: Buffer): Promise<number> {
+  if (!('poller' in port)) return (await port.read(buffer, 0, buffer.length)).bytesRead;
+  while (port.fd !== null) {
+    try {
+      const length = readSync(port.fd, buffer);
+      if (length === 0) break;
+      return length;
+    } catch (error) {
+      if (codeOf(error) !== 'EAGAIN' && codeOf(error) !== 'EINTR') throw error;
+    }
+    await new Promise<void>((resolve, reject) =>
+      port.poller.once('readable', (error) => (error ? reject(error) : resolve())),
+    );
+  }
+  throw new Error('the port is closed');
+}
+
 export async function serveSerial(line: Line, { path, followBaudOf }: SerialOptions): Promise<Served> {
   const baudRate = line.baudRate ?? 9600;
   const parity = line.parity === 'any' ? 'none' : line.parity;
@@ -34,7 +55,7 @@ export async function serveSerial(line: Line, { path, followBaudOf }: SerialOpti
   const connection = line.connect({
     send(bytes) {
       try {
-        // The port's own write waits for a worker thread, which would blur the timing.
+        // The port's own write waits for a worker thread too.
         if (port.fd !== null) writeSync(port.fd, bytes);
       } catch {
         // Bytes that nobody takes are lost, as on a wire.
@@ -55,7 +76,7 @@ export async function serveSerial(line: Line, { path, followBaudOf }: SerialOpti
   const watch = setInterval(() => void port.getBaudRate().catch(fail), WATCH_INTERVAL);
   const buffer = Buffer.alloc(1024);
   async function read(): Promise<{ bytes: Buffer; at: number }> {
-    const { bytesRead } = await port.read(buffer, 0, buffer.length);
+    const bytesRead = await readPromptly(port, buffer);
     const at = performance.now();
     if (masterEnd) line.baudRate = (await masterEnd.getBaudRate()).baudRate;
     return { bytes: buffer.subarray(0, bytesRead), at };

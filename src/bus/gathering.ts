@@ -2,7 +2,7 @@
 const SPAN = 20;
 
 /**
- * Lets the replies of many buses be dealt with in one go, which takes a quarter less processor time than each on its
+ * Lets the replies of many buses be dealt with in one go, which takes a fifth less processor time than each on its
  * arrival.
  */
 export class Gathering {

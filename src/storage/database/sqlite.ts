@@ -10,8 +10,9 @@ export class CorruptionError extends Error {}
 /** Another gateway or a newer release owns the folder, so a retry would not help. */
 export class DataDirUnavailableError extends Error {}
 
+/** A short read is no fault of the disk: the file ends inside a page. */
 export function isCorruption(error: unknown): boolean {
-  return error instanceof CorruptionError || /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? '');
+  return error instanceof CorruptionError || /^SQLITE_(CORRUPT|NOTADB|IOERR_SHORT_READ)/.test(codeOf(error) ?? '');
 }
 
 /** Also true for errors that a lost table or a broken index gives, but that a sound database can give too. */

@@ -73,12 +73,12 @@ export async function staged(scenario) {
       });
     },
 
-    async daemon(config, nodeFlags = []) {
+    async daemon(config, nodeFlags = [], env = process.env) {
       const file = join(folder.path, 'gateway.json');
       const configure = (next) =>
         writeFileSync(file, JSON.stringify({ gateway: { id: 'bench', dataDir: 'data' }, ...next }));
       configure(config);
-      const daemon = keep(launch(process.execPath, [...nodeFlags, build.bin, 'run', '--config', file]));
+      const daemon = keep(launch(process.execPath, [...nodeFlags, build.bin, 'run', '--config', file], { env }));
       await until(() => {
         if ((daemon.child.exitCode ?? daemon.child.signalCode) !== null)
           throw new Error(daemon.stderr || daemon.stdout);

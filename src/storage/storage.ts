@@ -239,6 +239,8 @@ class FolderStorage implements Storage {
     for (const { row, committed } of records) this.records(row.area).load(row, committed);
     for (const journaled of outboxes) this.outboxOf(journaled.destination, journaled.limits).recover(journaled);
     const missing = this.past.load(findings, this.commitIntervalMs);
+    if (findings.fellBack)
+      this.log.error('The database has lost its latest changes, so waiting messages may be missing.');
     if (missing) this.log.error('Part of the data folder is lost, so totals may have fallen back. Check them.');
   }
 

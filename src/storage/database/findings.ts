@@ -15,6 +15,8 @@ export interface Findings extends Replay {
   readonly loss: Loss | undefined;
   /** No gateway has run on this folder. */
   readonly isNew?: boolean;
+  /** The database is sound, but lacks checkpoints that were made. */
+  readonly fellBack?: boolean;
 }
 
 const lossUnless = (safe: boolean): Loss | undefined => (safe ? undefined : { missing: true, unsavedMs: Infinity });
@@ -26,7 +28,7 @@ export function readIntact(dataDir: string, db: SqliteConnection): Findings {
   const [generation, , savedAt] = state;
   const found = { ...replay(dataDir, readRows(db), generation), state };
   if (found.ahead || hasUnreadableLog(path)) {
-    return { ...found, continuous: false, loss: lossUnless(found.whole) };
+    return { ...found, continuous: false, fellBack: true, loss: lossUnless(found.whole) };
   }
   if (found.hasSpare) return { ...found, continuous: false, loss: undefined };
 

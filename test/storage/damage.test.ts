@@ -1,7 +1,7 @@
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, test, vi } from 'vitest';
-import { bodies, crashCopy, dataFolder, ROOMY, virtualTime } from './setup.js';
+import { bodies, crashCopy, dataFolder, noise, ROOMY, virtualTime } from './setup.js';
 
 beforeEach(virtualTime);
 
@@ -14,32 +14,42 @@ function filledFolder() {
   const storage = folder.open();
   for (let n = 0; n < 40; n++) storage.records('area').set(`key${n}`, valueOf(n));
   storage.commitNow();
-  for (let n = 0; n < 3000; n++) storage.outbox('away', ROOMY).append(n, `entry-${n}-`.padEnd(200, '.'));
+  for (let n = 0; n < 3000; n++) storage.outbox('away', ROOMY).append(n, `entry-${n}-`.padEnd(200, noise(200, n)));
   storage.close();
   return folder;
 }
 
 function spoil(folder, change) {
-  const bytes = change(readFileSync(folder.database));
+  const bytes = change(readFileSync(folder.database), folder);
   writeFileSync(folder.database, bytes);
   return bytes;
 }
 
-const wipePageOf = (text) => (bytes) => {
-  const start = Math.floor(bytes.lastIndexOf(text) / PAGE) * PAGE;
+const aRecord = () => 'value-21-';
+/** Entries are compressed, so they are found by some bytes from the middle of their batch. */
+const aBatch = (folder) =>
+  folder.sql((db) => db.row('SELECT substr(body, 30000, 16) FROM batches WHERE last_id > 1500 ORDER BY last_id'))[0];
+
+const wipePageOf = (part) => (bytes, folder) => {
+  const start = Math.floor(bytes.lastIndexOf(part(folder)) / PAGE) * PAGE;
   return bytes.fill(0xff, start, start + PAGE);
 };
-const changeByteIn = (text) => (bytes) => bytes.fill(0xfe, bytes.lastIndexOf(text), bytes.lastIndexOf(text) + 1);
+const cutShort = (extraBytes) => (bytes) => bytes.subarray(0, Math.floor(bytes.length / 2 / PAGE) * PAGE + extraBytes);
+const changeByteIn = (part) => (bytes, folder) => {
+  bytes[bytes.lastIndexOf(part(folder))] ^= 0x80;
+  return bytes;
+};
 
 const numbersOf = (outbox) => bodies(outbox).map((body) => Number(body.split('-')[1]));
 
 const DAMAGE = [
   ['is not a database', () => Buffer.from('junk'.repeat(2000)), 0, 0],
   ['is empty', () => Buffer.alloc(0), 0, 0],
-  ['is cut short', (bytes) => bytes.subarray(0, bytes.length / 2), 40, 0],
-  ['lost a page of backlog', wipePageOf('entry-1500-'), 40, 2672],
-  ['lost a page of records', wipePageOf('value-21-'), 36, 3000],
-  ['has one byte changed in a record', changeByteIn('value-21-'), 39, 3000],
+  ['is cut short after a page', cutShort(0), 40, 984],
+  ['is cut short inside a page', cutShort(PAGE / 2), 40, 984],
+  ['lost a page of backlog', wipePageOf(aBatch), 40, 2672],
+  ['lost a page of records', wipePageOf(aRecord), 36, 3000],
+  ['has one byte changed in a record', changeByteIn(aRecord), 39, 3000],
 ];
 
 test.each(DAMAGE)(
@@ -103,13 +113,13 @@ test('the journal gives a damaged record that has not changed since the last che
   storage.outbox('away', ROOMY).append(1, 'x'.repeat(100_000));
   storage.commitNow();
   const killed = crashCopy(folder);
-  spoil(killed, wipePageOf('value-21-'));
+  spoil(killed, wipePageOf(aRecord));
   expect(killed.open().records('area').get('key21')).toBe(valueOf(21));
 });
 
 test('damage found while draining costs only the damaged batch, and sends nothing again', () => {
   const folder = filledFolder();
-  spoil(folder, changeByteIn('entry-1500-'));
+  spoil(folder, changeByteIn(aBatch));
   const storage = folder.open();
   const outbox = storage.outbox('away', ROOMY);
   outbox.acknowledge(outbox.read(0, 100).at(-1).id);

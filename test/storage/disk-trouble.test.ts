@@ -6,7 +6,17 @@ import { Totals } from '../../src/totals/totals.js';
 import { lacks } from '../support/programs.js';
 import { until } from '../support/wait.js';
 import { observeCount } from '../support/counter.js';
-import { bodies, canMount, COUNTER, dataFolder, launchWithStorage, ROOMY, smallDisk, virtualTime } from './setup.js';
+import {
+  bodies,
+  canMount,
+  COUNTER,
+  dataFolder,
+  launchWithStorage,
+  noise,
+  ROOMY,
+  smallDisk,
+  virtualTime,
+} from './setup.js';
 
 function seed(folder) {
   const storage = folder.open();
@@ -106,14 +116,14 @@ describe.skipIf(!canMount())('on a small disk', () => {
     const folder = smallDisk('32m');
     const { storage, observe, outbox } = run(folder);
     for (let ts = 1; ts <= 40_000; ts++) {
-      outbox.append(ts, 'x'.repeat(1000));
+      outbox.append(ts, noise(1000, ts));
       if (ts % 1000 === 0) vi.advanceTimersByTime(1000);
     }
     observe(5);
     expect(storage.commitNow()).toBe(true);
     expect(storage.health()).toMatchObject({ up: false, reason: expect.stringContaining('too full for the outboxes') });
     const { entries, dropped } = outbox.stats();
-    expect(dropped).toBeGreaterThan(15_000);
+    expect(dropped).toBeGreaterThan(10_000);
     expect(entries + dropped).toBe(40_000);
     const times = outbox.read(0, Infinity).map((entry) => entry.ts);
     expect([times.length, times[0], times.at(-1)]).toEqual([entries, 1, 40_000]);
@@ -130,10 +140,11 @@ test.skipIf(lacks('prlimit'))('writes that fail under a file size limit are made
   const folder = dataFolder();
   const running = launchWithStorage(
     folder.path,
-    `process.on('SIGXFSZ', () => {});
+    `const { randomBytes } = await import('node:crypto');
+     process.on('SIGXFSZ', () => {});
      console.log('open');
      process.stdin.on('data', () => {
-       storage.outbox('away', ${JSON.stringify(ROOMY)}).append(1, 'x'.repeat(200_000));
+       storage.outbox('away', ${JSON.stringify(ROOMY)}).append(1, randomBytes(150_000).toString('base64'));
        console.log(storage.commitNow(), storage.health().up);
      });`,
   );

@@ -1,8 +1,8 @@
-import { copyFileSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeEach, expect, test, vi } from 'vitest';
-import { bodies, crashCopy, dataFolder, ROOMY, virtualTime } from './setup.js';
+import { bodies, crashCopy, dataFolder, noise, ROOMY, virtualTime } from './setup.js';
 
 const disk = vi.hoisted(() => ({ blockingSyncs: 0, held: undefined, pages: new Set(), pagesSynced: 0 }));
 
@@ -53,7 +53,7 @@ test('a commit takes one page and never waits for the disk, and the journal is r
   await count(storage, 300);
   expect([storage.health().commits, disk.blockingSyncs]).toEqual([300, 0]);
   expect(disk.pagesSynced).toBeLessThan(310);
-  expect(statSync(join(folder.path, 'pulsegate.recent')).size).toBeLessThan(70 * 4096);
+  expect(statSync(join(folder.path, 'pulsegate.recent')).size).toBeLessThan(130 * 4096);
 
   const crashed = crashCopy(folder).open();
   expect([crashed.records('totals').get('press').step, crashed.loss]).toEqual([3000, NO_LOSS]);
@@ -84,19 +84,81 @@ test('a long commit interval syncs less, and kill -9 still takes nothing more', 
   expect(crashed.outbox('away', ROOMY).stats().entries).toBe(1500);
 });
 
+const messageAt = (second) =>
+  JSON.stringify(
+    Object.fromEntries(Array.from({ length: 16 }, (_, n) => [`channel${n}.count`, 1e6 + n * 37 * second])),
+  );
+
+/** Stores a message a second, with a commit in the first second and then once a minute. */
+async function storedMessages(seconds) {
+  const folder = dataFolder();
+  const storage = folder.open();
+  storage.setCommitInterval(60_000);
+  const messages = Array.from({ length: seconds }, (_, second) => messageAt(second));
+  for (const message of messages) {
+    storage.outbox('away', ROOMY).append(Date.now(), message);
+    await vi.advanceTimersByTimeAsync(1000);
+  }
+  return { folder, storage, messages, bytes: messages.join('').length };
+}
+
+test('with a long commit interval, waiting messages take less than their own size in the journal and the database', async () => {
+  const { folder, storage, messages, bytes } = await storedMessages(600);
+  expect(folder.read('pulsegate.recent').length).toBeLessThan(bytes * 0.75);
+  expect(bodies(crashCopy(folder).open().outbox('away', ROOMY))).toEqual(messages);
+  storage.close();
+  expect(folder.sql((db) => db.row('SELECT total(length(body)) FROM batches'))[0]).toBeLessThan(bytes * 0.3);
+});
+
+test('a small record is not rewritten in a page that the waiting messages have left behind', async () => {
+  const { storage } = await storedMessages(2);
+  const pagesChanged = [];
+  for (let second = 2; second < 60; second++) {
+    disk.pages.clear();
+    storage.records('totals').journal('press', second);
+    storage.outbox('away', ROOMY).append(Date.now(), noise(200, second));
+    await vi.advanceTimersByTimeAsync(1000);
+    pagesChanged.push(...[...disk.pages].sort((one, other) => one - other));
+  }
+  expect(new Set(pagesChanged).size).toBeGreaterThan(3);
+  expect(pagesChanged).toEqual(pagesChanged.toSorted((one, other) => one - other));
+});
+
+test('a damaged line of the journal costs only the later messages of its commit, and changes none', async () => {
+  const { folder, messages } = await storedMessages(150);
+  const crashed = crashCopy(folder);
+  const journal = crashed.read('pulsegate.recent');
+  const rows = [...String(journal).matchAll(/"outbox"/g)];
+  journal[rows[30].index + 40] ^= 1;
+  writeFileSync(join(crashed.path, 'pulsegate.recent'), journal);
+  expect(bodies(crashed.open().outbox('away', ROOMY))).toEqual(messages.toSpliced(30, 31));
+});
+
+test('messages on both sides of a checkpoint within one commit survive kill -9', async () => {
+  const { folder, storage, messages } = await storedMessages(5);
+  // The first is too large for the journal, so the database is written at once.
+  for (const message of ['x'.repeat(100_000), messageAt(5), messageAt(6)]) {
+    storage.outbox('away', ROOMY).append(Date.now(), messages[messages.push(message) - 1]);
+    await vi.advanceTimersByTimeAsync(2000);
+  }
+  expect(bodies(crashCopy(folder).open().outbox('away', ROOMY))).toEqual(messages);
+});
+
 test('records and outboxes are as they were at the last write, wherever the crash falls', async () => {
   const action = fc.oneof(
     { weight: 5, arbitrary: fc.tuple(fc.constant('append'), fc.constantFrom(0, 50, 50, 3000, 70_000)) },
     { weight: 3, arbitrary: fc.tuple(fc.constant('set'), fc.constantFrom(1, 40, 900, 5000)) },
     { weight: 4, arbitrary: fc.tuple(fc.constantFrom('acknowledge', 'delete', 'wait', 'wait'), fc.nat(3)) },
-    { weight: 1, arbitrary: fc.tuple(fc.constantFrom('crash', 'crash', 'minute')) },
+    { weight: 1, arbitrary: fc.tuple(fc.constantFrom('crash', 'crash', 'checkpoint')) },
   );
-  const property = fc.asyncProperty(fc.array(action, { minLength: 60 }), async (actions) => {
+  const intervals = fc.constantFrom(1000, 60_000);
+  const property = fc.asyncProperty(fc.array(action, { minLength: 60 }), intervals, async (actions, intervalMs) => {
     let folder = dataFolder();
     let storage = folder.open();
     const entries = [];
     const records = new Map();
     for (const [step, [kind, number]] of [...actions, ['crash']].entries()) {
+      if (step === 0 || actions[step - 1][0] === 'crash') storage.setCommitInterval(intervalMs);
       const outbox = storage.outbox('away', ROOMY);
       const key = `key${step % 3}`;
       if (kind === 'append') outbox.append(step, entries[entries.push(`${step}\t\né`.padEnd(number)) - 1]);
@@ -104,7 +166,7 @@ test('records and outboxes are as they were at the last write, wherever the cras
       if (kind === 'delete' && records.delete(key)) storage.records('area').delete(key);
       if (kind === 'acknowledge') outbox.acknowledge(outbox.read(0, entries.splice(0, number).length).at(-1)?.id ?? 0);
       if (kind === 'wait') await vi.advanceTimersByTimeAsync(number * 400);
-      for (let second = 0; kind === 'minute' && second < 61; second++) {
+      for (let second = 0; kind === 'checkpoint' && second < 121; second++) {
         storage.records('other').set('second', second);
         await vi.advanceTimersByTimeAsync(1000);
       }
@@ -129,6 +191,7 @@ const ACCIDENTS = [
   ['is emptied', ({ database }) => writeFileSync(database, '')],
   ['has a log with a zeroed header', zeroLogHeader],
   ['loses its log', ({ database }) => rmSync(`${database}-wal`)],
+  ['has a log that is cut short', ({ database }) => truncateSync(`${database}-wal`, 5000)],
   ['is deleted', removeDatabase],
 ];
 
@@ -136,8 +199,10 @@ async function crashedAfterCounting() {
   const running = dataFolder();
   const storage = running.open();
   storage.records('totals').journal('idle', 440_252);
-  await count(storage, 70);
-  return crashCopy(running);
+  await count(storage, 130);
+  const crashed = crashCopy(running);
+  writeFileSync(join(crashed.path, 'pulsegate.lock'), '');
+  return crashed;
 }
 
 test.each(ACCIDENTS)('no record falls back when the database %s', async (_, accident) => {
@@ -145,8 +210,9 @@ test.each(ACCIDENTS)('no record falls back when the database %s', async (_, acci
   accident(folder);
   const storage = folder.open();
   const records = storage.records('totals');
-  expect([records.get('idle'), records.get('press').step, storage.loss]).toEqual([440_252, 700, NO_LOSS]);
-  expect(bodies(storage.outbox('away', ROOMY)).at(-1)).toBe('message 700');
+  expect([records.get('idle'), records.get('press').step, storage.loss]).toEqual([440_252, 1300, NO_LOSS]);
+  expect(bodies(storage.outbox('away', ROOMY)).at(-1)).toBe('message 1300');
+  expect(folder.said(/damaged|missing/)).toHaveLength(1);
 });
 
 test.each(ACCIDENTS)(
@@ -155,7 +221,6 @@ test.each(ACCIDENTS)(
     const folder = await crashedAfterCounting();
     accident(folder);
     writeFileSync(join(folder.path, 'pulsegate.recent'), '');
-    writeFileSync(join(folder.path, 'pulsegate.lock'), '');
     // A command that opens the folder first must not use the report up.
     folder.open().close();
     const storage = folder.open();

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { bodies, dataFolder, DAY, launchWithStorage, ROOMY, virtualTime } from './setup.js';
+import { bodies, dataFolder, DAY, launchWithStorage, noise, ROOMY, virtualTime } from './setup.js';
 
 test('it behaves as a list bounded by size, through commits and restarts', () => {
   const body = fc.oneof(
@@ -126,14 +126,14 @@ test('the file stays near the size limit, and shrinks once the backlog is sent',
   const storage = folder.open();
   const outbox = storage.outbox('away', { ...ROOMY, maxSize });
   for (let entry = 1; entry <= 50_000; entry++) {
-    outbox.append(entry, 'x'.repeat(1000));
+    outbox.append(entry, noise(1000, entry));
     if (entry % 1000 === 0) storage.commitNow();
   }
-  expect(statSync(folder.database).size).toBeGreaterThan(maxSize);
-  expect(statSync(folder.database).size).toBeLessThan(maxSize * 1.25);
+  expect(statSync(folder.database).size).toBeGreaterThan(maxSize * 0.75);
+  expect(statSync(folder.database).size).toBeLessThan(maxSize);
   outbox.acknowledge(Infinity);
   storage.close();
-  expect(statSync(folder.database).size).toBeLessThan(maxSize / 2);
+  expect(statSync(folder.database).size).toBeLessThan(maxSize * 0.375);
 });
 
 test('a million entries go in and come out in order, in flat memory', async () => {

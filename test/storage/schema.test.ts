@@ -4,7 +4,7 @@ import { expect, test, vi } from 'vitest';
 import { Totals } from '../../src/totals/totals.js';
 import { migrate, MIGRATIONS } from '../../src/storage/database/schema.js';
 import { observeCount } from '../support/counter.js';
-import { canMount, COUNTER, dataFolder, launchWithStorage, ROOMY, smallDisk, virtualTime } from './setup.js';
+import { bodies, canMount, COUNTER, dataFolder, launchWithStorage, ROOMY, smallDisk, virtualTime } from './setup.js';
 
 const WRITTEN_AT = Date.UTC(2026, 5);
 
@@ -51,10 +51,13 @@ test('an upgrade after kill -9 keeps the totals that version 1 had not committed
   expect(totalsOf(folder.open())).toEqual([440_352, 9000, -13_680]);
 });
 
-test('a version 3 journal gives the totals and entries that its database lacks', () => {
+test.each([
+  [3, [2, 3, 4]],
+  [4, [2, 3, 4, 5]],
+])('a version %i journal gives the totals and entries that its database lacks', (version, entries) => {
   virtualTime();
-  const folder = stored(3);
-  copyFileSync(fixture('version-3.recent'), join(folder.path, 'pulsegate.recent'));
+  const folder = stored(version);
+  copyFileSync(fixture(`version-${version}.recent`), join(folder.path, 'pulsegate.recent'));
   const storage = folder.open();
   expect(totalsOf(storage)).toEqual([440_752, 9000, -13_680]);
   expect(
@@ -62,9 +65,24 @@ test('a version 3 journal gives the totals and entries that its database lacks',
       .outbox('local', ROOMY)
       .read(0, 9)
       .map(({ ts }) => ts - WRITTEN_AT),
-  ).toEqual([2, 3, 4]);
+  ).toEqual(entries);
   // The fixture was left in another boot without an orderly stop, as after a power cut.
   expect(storage.loss).toEqual({ missing: false, unsavedMs: 1000 });
+});
+
+test('a backlog that is partly from version 3 is read in order, also when it is rescued', () => {
+  virtualTime();
+  const folder = stored(3);
+  const storage = folder.open();
+  storage.outbox('local', ROOMY).append(WRITTEN_AT, 'new');
+  storage.close();
+  const backlog = ['{"n":2,"unit":"m³"}', '{"n":3,"unit":"m³"}', 'new'];
+  const again = folder.open();
+  expect(bodies(again.outbox('local', ROOMY))).toEqual(backlog);
+  again.close();
+  folder.sql((db) => db.exec('DELETE FROM state'));
+  expect(bodies(folder.open().outbox('local', ROOMY))).toEqual(backlog);
+  expect(folder.lines).toMatchObject([{ rescued: 3 }]);
 });
 
 test('a database takes its new version before its totals change their form, and then holds both forms', () => {

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
@@ -59,6 +60,10 @@ export function virtualTime() {
   vi.useFakeTimers({ now: Date.UTC(2026, 5) });
   onTestFinished(() => void vi.useRealTimers());
 }
+
+/** Text that compression shrinks by only a quarter, and that is the same for the same seed. */
+export const noise = (length, seed = 0) =>
+  createHash('shake128', { outputLength: length }).update(String(seed)).digest('base64').slice(0, length);
 
 export const bodies = (outbox) => outbox.read(0, Infinity).map((entry) => entry.body);
 

@@ -17,6 +17,8 @@ export const MIGRATIONS: readonly string[] = [
   '',
   // Totals have more fields, history has a database of its own, and the journal holds commits that the database lacks.
   '',
+  // Outbox entries may be compressed, in the batches and in the journal.
+  '',
 ];
 
 export const FIRST_VERSION_WITH_SEAL = 3;

@@ -2,15 +2,23 @@ import { closeSync, constants, fdatasync, fdatasyncSync, ftruncateSync, openSync
 import { promisify } from 'node:util';
 import { handOver } from '../../common/hand-over.js';
 import type { RecordRow } from '../records/record-table.js';
-import { formatLine, JOURNAL_AREA, SNAPSHOT_KEY } from './lines.js';
+import { formatLine, isOwnRow, JOURNAL_AREA, OUTBOX_KEY, SNAPSHOT_KEY } from './lines.js';
+import { compressRow } from './outbox-rows.js';
 
 /** The kernel writes whole pages to the disk, so this is the least that a commit can cost. */
 const PAGE_BYTES = 4096;
 /** A record's line gets this much room to grow, as its numbers gain digits. */
 const SLOT_SLACK_BYTES = 32;
-const FRAMES_PER_CHECKPOINT = 60;
+const MAX_MOVING_BYTES = PAGE_BYTES / 4;
+/** A checkpoint writes about ten pages whatever it holds, which is then small beside the frames' own. */
+const FRAMES_PER_CHECKPOINT = 120;
 const BYTES_PER_CHECKPOINT = 8 * 2 ** 20;
 const NEWLINE = 0x0a;
+
+interface Slot {
+  readonly at: number;
+  readonly bytes: number;
+}
 
 const pageOf = (offset: number) => Math.floor(offset / PAGE_BYTES);
 const wholePages = (bytes: number) => Math.ceil(bytes / PAGE_BYTES) * PAGE_BYTES;
@@ -29,7 +37,8 @@ export class Journal {
   private frameStart = 0;
   private frameNumber = 0;
   private usedBytes = 0;
-  private slots = new Map<string, { readonly at: number; readonly bytes: number }>();
+  private slots = new Map<string, Slot>();
+  private lastOutboxRow: { readonly generation: number; readonly value: string } | undefined;
   private snapshot = { frameNumber: 0, bytes: 0 };
   private syncing: Promise<void> | undefined;
   private nextSync: Promise<void> | undefined;
@@ -58,7 +67,11 @@ export class Journal {
     let from = Infinity;
     let to = 0;
     for (const row of rows) {
-      const line = formatLine(row, generation, this.frameNumber);
+      const line = formatLine(
+        isOwnRow(row, OUTBOX_KEY) ? this.compressed(row, generation) : row,
+        generation,
+        this.frameNumber,
+      );
       const { at, bytes } = this.slotFor(row, Buffer.byteLength(line) + 1);
       this.frame.fill(NEWLINE, at + this.frame.write(line, at), at + bytes);
       from = Math.min(from, at);
@@ -117,14 +130,27 @@ export class Journal {
     this.frameNumber++;
     this.usedBytes = 0;
     this.slots = new Map();
+    this.lastOutboxRow = undefined;
   }
 
-  private slotFor({ area, key }: RecordRow, lineBytes: number): { at: number; bytes: number } {
+  /** A start reads no outbox row from before the last checkpoint, so none of those may serve as a dictionary. */
+  private compressed(row: RecordRow, generation: number): RecordRow {
+    const previous = this.lastOutboxRow;
+    this.lastOutboxRow = { generation, value: row.value };
+    return previous?.generation === generation ? { ...row, value: compressRow(row.value, previous.value) } : row;
+  }
+
+  /** Linux writes each changed page out twice a minute, so a few small records move along with the frame's last page. */
+  private isLeftBehind({ at, bytes }: Slot): boolean {
+    return pageOf(at) < pageOf(this.usedBytes - 1) && this.slots.size * bytes <= MAX_MOVING_BYTES;
+  }
+
+  private slotFor({ area, key }: RecordRow, lineBytes: number): Slot {
     const name = `${area}/${key}`;
     const old = this.slots.get(name);
-    if (old && lineBytes <= old.bytes) return old;
+    if (old && lineBytes <= old.bytes && !this.isLeftBehind(old)) return old;
 
-    const slot = { at: this.usedBytes, bytes: lineBytes + SLOT_SLACK_BYTES };
+    const slot = { at: this.usedBytes, bytes: lineBytes + (area === JOURNAL_AREA ? 0 : SLOT_SLACK_BYTES) };
     this.usedBytes += slot.bytes;
     if (this.usedBytes > this.frame.length) {
       this.frame = Buffer.concat([this.frame, Buffer.alloc(wholePages(this.usedBytes), NEWLINE)]);

@@ -17,6 +17,8 @@ export const SEAL_KEY = 'seal';
 /** New entries of one outbox, and how far it is acknowledged. */
 export const OUTBOX_KEY = 'outbox';
 
+export const isOwnRow = (row: RecordRow, key: string) => row.area === JOURNAL_AREA && row.key === key;
+
 function lineChecksum(row: RecordRow, generation: number, frame: number | undefined): number {
   return frame === undefined ? checksumOf(row) : crc32(`${generation} ${frame}`, checksumOf(row));
 }

@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { inodeOf, journalPath } from '../database/folder.js';
 import type { JournaledOutbox } from '../outbox/entry-queue.js';
 import type { RecordRow } from '../records/record-table.js';
-import { JOURNAL_AREA, type JournalRow, OUTBOX_KEY, parseLines, SEAL_KEY, SNAPSHOT_KEY } from './lines.js';
+import { isOwnRow, JOURNAL_AREA, type JournalRow, OUTBOX_KEY, parseLines, SEAL_KEY, SNAPSHOT_KEY } from './lines.js';
+import { expandRows } from './outbox-rows.js';
 import { SpareJournal } from './spare-journal.js';
 
 /** Each database counts its checkpoints from a random number, so a row that is further ahead belongs to another. */
@@ -23,7 +24,6 @@ export interface Replay {
   readonly seal: string | undefined;
 }
 
-const isOwnRow = (row: RecordRow, key: string) => row.area === JOURNAL_AREA && row.key === key;
 const nameOf = ({ area, key }: RecordRow) => `${area}/${key}`;
 
 function holdsEveryRecord(rows: readonly JournalRow[]): boolean {
@@ -60,11 +60,10 @@ export function replay(
     if (row.area === JOURNAL_AREA || records.get(nameOf(row))?.row.value === row.value) continue;
     records.set(nameOf(row), { row, committed: false });
   }
+  const outboxRows = recent.filter((row) => isOwnRow(row, OUTBOX_KEY)).map(({ value }) => value);
   return {
     records: [...records.values()],
-    outboxes: recent
-      .filter((row) => isOwnRow(row, OUTBOX_KEY))
-      .map(({ value }) => JSON.parse(value) as JournaledOutbox),
+    outboxes: expandRows(outboxRows).map((value) => JSON.parse(value) as JournaledOutbox),
     whole: holdsEveryRecord(related) || holdsEveryRecord(spare),
     ahead: generation !== undefined && recent.some((row) => row.generation > generation),
     hasJournal: related.length > 0,

@@ -1,14 +1,14 @@
 import { crc32 } from 'node:zlib';
 import type { AgeClock } from './age-clock.js';
-import { type BatchIndex, indexOf, writeBatch, writeOutbox } from './batch-table.js';
+import { type BatchIndex, expandBody, indexOf, writeBatch, writeOutbox } from './batch-table.js';
 import { EntryQueue, type QueuedEntry } from './entry-queue.js';
 import { CorruptionError, type SqliteConnection } from '../database/sqlite.js';
 import type { OutboxEntry, OutboxLimits } from '../types.js';
 
 /** Many entries share a row: SQLite then packs them tightly, and frees them without rewriting their pages. */
 const TARGET_BATCH_BYTES = 64 * 1024;
-/** A batch ages as its newest entry does, so its entries must be about as old. */
-const MAX_BATCH_SPAN_MS = 10_000;
+/** A batch ages as its newest entry does, so its entries must be about as old. That is a minute for a `maxAge` of a week. */
+const maxBatchSpanMs = ({ maxAge }: OutboxLimits) => Math.max(10_000, maxAge / 10_000);
 /** One checkpoint deletes at most this many rows, which keeps it short and its log small. */
 const MAX_PURGE_ROWS = 1000;
 
@@ -121,7 +121,7 @@ export class Backlog {
     for (const [index, entry] of added.entries()) {
       bytes += entry.bytes;
       const spanMs = (added[index + 1]?.born ?? Infinity) - (added[start]?.born ?? 0);
-      if (bytes < TARGET_BATCH_BYTES && spanMs <= MAX_BATCH_SPAN_MS) continue;
+      if (bytes < TARGET_BATCH_BYTES && spanMs <= maxBatchSpanMs(limits)) continue;
       this.writeBatch(added.slice(start, index + 1), bytes, entry);
       start = index + 1;
       bytes = 0;
@@ -149,15 +149,16 @@ export class Backlog {
   }
 
   private batchAfter(id: number): StoredBatch {
-    const [age, checksum, body] =
+    const [age, checksum, stored] =
       this.db().row<[number, number, Buffer]>(
         `SELECT born + 0, checksum + 0, CAST(body AS BLOB) FROM batches
          WHERE destination = ? AND last_id > ? ORDER BY last_id LIMIT 1`,
         this.destination,
         id - this.offset,
       ) ?? [];
-    if (age === undefined || !body || crc32(body) !== checksum)
+    if (age === undefined || !stored || crc32(stored) !== checksum)
       throw new CorruptionError('part of an outbox is lost or changed');
+    const body = expandBody(stored);
     const born = age - this.clock.base;
     const entries = new EntryQueue();
     let position = body.indexOf('\n') + 1;

@@ -1,10 +1,18 @@
-import { crc32 } from 'node:zlib';
+import { brotliCompressSync, brotliDecompressSync, constants, crc32 } from 'node:zlib';
 import { type RowReader, salvageTable } from '../database/salvage.js';
 import { CorruptionError, type SqliteConnection } from '../database/sqlite.js';
 import type { OutboxLimits } from '../types.js';
 
-/** A batch's body is a line of JSON with each entry's id, time and length in bytes, and then the entries' bodies. */
+/**
+ * A batch's body is a line of JSON with each entry's id, time and length in bytes, and then the entries' bodies. It is
+ * stored compressed, because each byte of it wears the flash twice: in the database's log, and in its file.
+ */
 export type BatchIndex = [id: number, ts: number, bytes: number][];
+
+/** The first byte of a compressed body. Before version 4, a body was stored as it is, and began with a bracket. */
+const COMPRESSED = 0;
+/** A higher quality saves little more, and would hold up polling for longer. */
+const BROTLI_OPTIONS = { params: { [constants.BROTLI_PARAM_QUALITY]: 2 } };
 
 interface BatchRow {
   readonly destination: string;
@@ -29,9 +37,13 @@ export function writeOutbox(db: SqliteConnection, destination: string, acknowled
 export function writeBatch(db: SqliteConnection, { destination, born, body }: BatchRow, index: BatchIndex): void {
   const lastId = index.at(-1)?.[0] ?? 0;
   const bytes = index.reduce((sum, entry) => sum + entry[2], 0);
-  const columns = [destination, lastId, index.length, bytes, born, crc32(body), body];
+  const stored = Buffer.concat([Buffer.of(COMPRESSED), brotliCompressSync(body, BROTLI_OPTIONS)]);
+  const columns = [destination, lastId, index.length, bytes, born, crc32(stored), stored];
   db.run('INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)', ...columns);
 }
+
+export const expandBody = (stored: Buffer) =>
+  stored[0] === COMPRESSED ? brotliDecompressSync(stored.subarray(1)) : stored;
 
 export const indexOf = (body: Buffer) => JSON.parse(body.toString('utf8', 0, body.indexOf('\n'))) as BatchIndex;
 
@@ -88,18 +100,19 @@ export function rescueBacklog(damaged: SqliteConnection, db: SqliteConnection, a
   }
   let rescued = 0;
   for (const batch of salvageTable(batchReader(damaged))) {
-    const { destination, body } = batch;
+    const { destination } = batch;
+    const body = expandBody(batch.body);
     const index = indexOf(body);
     const waiting = index.filter(([id]) => id > (acknowledged.get(destination) ?? 0)).length;
     if (waiting === 0) continue;
-    if ((roomBytes -= body.length) < 0) break;
+    if ((roomBytes -= batch.body.length) < 0) break;
     // A damaged table can show a row twice.
     const known = db.run(
       'DELETE FROM batches WHERE destination = ? AND last_id = ?',
       destination,
       index.at(-1)?.[0] ?? 0,
     );
-    writeBatch(db, { ...batch, born: Math.min(batch.born, age) }, index);
+    writeBatch(db, { destination, body, born: Math.min(batch.born, age) }, index);
     if (known === 0) rescued += waiting;
   }
   return rescued;

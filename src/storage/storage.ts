@@ -12,8 +12,10 @@ import { DurableOutbox } from './outbox/outbox.js';
 import { RecordArea } from './records/records.js';
 import type { Loss, Outbox, OutboxLimits, RecordFormat, Storage } from './types.js';
 
-/** Changes reach the kernel this often, whatever the commit interval, so kill -9 takes no more than this. */
+/** Changes reach the kernel this often, whatever the commit interval, so kill -9 takes little more than this. */
 const MAX_WRITE_INTERVAL_MS = 1000;
+/** Between commits, an entry waits this many write intervals, so that those of two polls share a row of the journal. */
+const ENTRY_WAIT_INTERVALS = 1.5;
 const DEFAULT_COMMIT_INTERVAL_MS = 1000;
 const MAX_JOURNAL_DELAY_MS = 20;
 const RETRY_INTERVAL_MS = 5000;
@@ -176,7 +178,8 @@ class FolderStorage implements Storage {
     const parts = [...this.areas.values(), ...outboxes];
     const needed = this.retryAt !== undefined || (due && this.committer.dirty) || parts.some(({ dirty }) => dirty);
     // An entry that is on its way to the broker gets a whole interval to be acknowledged before it causes a write.
-    const wait = Math.min(...outboxes.map((outbox) => outbox.unjournaledSince)) + this.writeIntervalMs - now;
+    const graceMs = this.writeIntervalMs * (due ? 1 : ENTRY_WAIT_INTERVALS);
+    const wait = Math.min(...outboxes.map((outbox) => outbox.unjournaledSince)) + graceMs - now;
     if (!needed && wait >= 1 && wait < Infinity) this.deferredTick = setTimeout(() => this.tick(), wait).unref();
     else this.attempt(() => due && this.committer.dirty && this.sync());
   }

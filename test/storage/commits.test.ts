@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { beforeEach, expect, test, vi } from 'vitest';
+import { replay } from '../../src/storage/journal/replay.js';
 import { bodies, crashCopy, dataFolder, ROOMY, virtualTime } from './setup.js';
 
 beforeEach(virtualTime);
@@ -84,8 +85,9 @@ test('an entry acknowledged before the commit never reaches the disk', () => {
   outbox.append(3, 'still-waiting');
   outbox.acknowledge(sent);
   vi.advanceTimersByTime(1000);
-  const disk = Buffer.concat(folder.files().map(folder.read));
-  expect([disk.includes('delivered'), disk.includes('still-waiting')]).toEqual([false, true]);
+  const journaled = replay(folder.path, [], undefined).outboxes.flatMap(({ entries }) => entries);
+  expect(journaled.map(([, , , body]) => body)).toEqual(['still-waiting']);
+  expect(folder.sql((db) => db.row('SELECT count(*) FROM batches'))).toEqual([0]);
 });
 
 test('a heartbeat in flight when a commit is due is written only once it has waited a second', () => {

@@ -73,7 +73,7 @@ test('commits that come during a slow sync share the next one', async () => {
   expect(storage.health()).toMatchObject({ up: false, reason: 'I/O error' });
 });
 
-test('a long commit interval syncs less, and kill -9 still takes nothing more', async () => {
+test('a long commit interval syncs less, and kill -9 still takes no record, and no entry that is 1.5 s old', async () => {
   const folder = dataFolder();
   const storage = folder.open();
   storage.setCommitInterval(60_000);
@@ -81,7 +81,7 @@ test('a long commit interval syncs less, and kill -9 still takes nothing more', 
   expect(storage.health().commits).toBe(3);
   const crashed = crashCopy(folder).open();
   expect(crashed.records('totals').get('press').step).toBe(1500);
-  expect(crashed.outbox('away', ROOMY).stats().entries).toBe(1500);
+  expect(crashed.outbox('away', ROOMY).stats().entries).toBeGreaterThanOrEqual(1500 - 15);
 });
 
 const messageAt = (second) =>
@@ -99,6 +99,7 @@ async function storedMessages(seconds) {
     storage.outbox('away', ROOMY).append(Date.now(), message);
     await vi.advanceTimersByTimeAsync(1000);
   }
+  await vi.advanceTimersByTimeAsync(1000);
   return { folder, storage, messages, bytes: messages.join('').length };
 }
 
@@ -129,9 +130,12 @@ test('a damaged line of the journal costs only the later messages of its commit,
   const crashed = crashCopy(folder);
   const journal = crashed.read('pulsegate.recent');
   const rows = [...String(journal).matchAll(/"outbox"/g)];
-  journal[rows[30].index + 40] ^= 1;
+  journal[rows[15].index + 40] ^= 1;
   writeFileSync(join(crashed.path, 'pulsegate.recent'), journal);
-  expect(bodies(crashed.open().outbox('away', ROOMY))).toEqual(messages.toSpliced(30, 31));
+  const kept = bodies(crashed.open().outbox('away', ROOMY));
+  const firstLost = messages.findIndex((message, second) => message !== kept[second]);
+  expect(firstLost).toBeGreaterThan(15);
+  expect(kept).toEqual([...messages.slice(0, firstLost), ...messages.slice(61)]);
 });
 
 test('messages on both sides of a checkpoint within one commit survive kill -9', async () => {

@@ -135,9 +135,9 @@ export class Journal {
 
   /** A start reads no outbox row from before the last checkpoint, so none of those may serve as a dictionary. */
   private compressed(row: RecordRow, generation: number): RecordRow {
-    const previous = this.lastOutboxRow;
+    const previous = this.lastOutboxRow?.generation === generation ? this.lastOutboxRow.value : undefined;
     this.lastOutboxRow = { generation, value: row.value };
-    return previous?.generation === generation ? { ...row, value: compressRow(row.value, previous.value) } : row;
+    return { ...row, value: compressRow(row.value, previous) };
   }
 
   /** Linux writes each changed page out twice a minute, so a few small records move along with the frame's last page. */

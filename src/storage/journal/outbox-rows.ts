@@ -1,9 +1,9 @@
 import { deflateSync, inflateSync } from 'node:zlib';
 
-// With a long commit interval, a frame takes a row of outbox entries each second, and each is much like the last.
-// So only the first is plain JSON. The others are compressed with the row before as their dictionary, in base64.
+// With a long commit interval, a frame takes many rows of outbox entries, and each is much like the last. So a row is
+// compressed with the frame's row before it as the dictionary, and is written in base64. Version 3 wrote plain JSON.
 
-export function compressRow(value: string, previous: string): string {
+export function compressRow(value: string, previous = ''): string {
   return deflateSync(value, { dictionary: Buffer.from(previous) }).toString('base64');
 }
 

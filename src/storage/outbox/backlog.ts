@@ -7,8 +7,8 @@ import type { OutboxEntry, OutboxLimits } from '../types.js';
 
 /** Many entries share a row: SQLite then packs them tightly, and frees them without rewriting their pages. */
 const TARGET_BATCH_BYTES = 64 * 1024;
-/** A batch ages as its newest entry does, so its entries must be about as old. That is a minute for a `maxAge` of a week. */
-const maxBatchSpanMs = ({ maxAge }: OutboxLimits) => Math.max(10_000, maxAge / 10_000);
+/** A batch ages as its newest entry does, so its entries must be about as old. Short batches would compress badly. */
+const maxBatchSpanMs = ({ maxAge }: OutboxLimits) => Math.max(10_000, maxAge / 1000);
 /** One checkpoint deletes at most this many rows, which keeps it short and its log small. */
 const MAX_PURGE_ROWS = 1000;
 

@@ -2,7 +2,7 @@ import { Activity } from './activity/activity.js';
 import type { CounterHost, CounterSetup } from './counter-host.js';
 import { bookGain, bookPreset, bookTime, bookUnconfirmed, bookVerdict, mergeRestored, newState } from './ledger.js';
 import { ReadingQueue } from './reading-queue.js';
-import { isFlicker, isUnsupported, type Reading } from './rules/confirmation.js';
+import { endOfShortRise, isFlicker, type Reading } from './rules/confirmation.js';
 import { decide } from './rules/decide.js';
 import { isBreak } from './rules/judge.js';
 import { difference, Interruption, isAllOnes, MIN_LONG_PAUSE_S, type Verdict } from './rules/step.js';
@@ -151,6 +151,7 @@ export class Counter {
     const { state } = this;
     // A count that the gateway may have cleared says nothing about the module.
     if (state?.source !== this.setup.source || this.presetIsOpen) return undefined;
+    if (this.unconfirmed) this.queue.dropFalse(this.tracker.baseline(state), this.setup.traits);
     return this.tracker.signBetween(from, to, state, this.queue.held);
   }
 
@@ -234,7 +235,7 @@ export class Counter {
     const { traits, source } = setup;
     const [head] = held as [Reading];
     const step = tracker.stepTo(state, head, held, host.othersOf(this.channel, since, head.now));
-    const unsupported = isUnsupported(state.count, held, traits);
+    const unsupported = endOfShortRise(state.count, held, traits) > 0;
     const unsavedMs = since === -Infinity ? host.context.unsavedMs : 0;
     const [{ ts }, countsBefore] = [head, tracker.countsBefore()];
     const circumstances = { traits, source, state, ts, unsupported, recentGap, countsBefore, presetIsOpen, unsavedMs };

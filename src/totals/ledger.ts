@@ -1,5 +1,6 @@
 import type { CounterSetup } from './counter-host.js';
 import type { Reading } from './rules/confirmation.js';
+import type { Decision } from './rules/decide.js';
 import { isBreak } from './rules/judge.js';
 import { difference, Interruption, othersRestarted, sum, type Step, type Verdict } from './rules/step.js';
 import { completeState, countedOf, queueEvent, uncertaintyOf, type CounterState, type EarlierCount } from './state.js';
@@ -45,9 +46,11 @@ const MAX_EARLIER_AGE_MS = 86_400_000;
 /** An announced module is waited for this long while the old one answers. */
 const MAX_REBASE_WAIT_MS = 15 * 60_000;
 
-/** A break beyond doubt is taken back only by the first move after it, unless the new count may be another module's. */
+/** An event beyond doubt is taken back only by the first move after it, unless the new count may be another module's. */
 const isSettled = ({ doubt, interruption, next, type }: EarlierCount) =>
-  doubt === 0 && !(type === 'counter-reset' && interruption === Interruption.outage && next !== 0);
+  doubt === 0 &&
+  type !== 'counter-gap' &&
+  !(type === 'counter-reset' && interruption === Interruption.outage && next !== 0);
 
 /** Moves the count, and adds a gain to the total. Returns what the total moved by. */
 export function bookGain(state: CounterState, count: number, gain: number, net: boolean): number {
@@ -92,7 +95,7 @@ function earlierCount(
 export function bookVerdict(
   state: CounterState,
   step: Step,
-  verdict: Verdict,
+  verdict: Decision,
   { source, traits }: CounterSetup,
 ): { added: number; batch?: number } {
   const { gain, doubt, type } = verdict;
@@ -109,15 +112,17 @@ export function bookVerdict(
   if (type === 'counter-replaced') state.rebase = undefined;
   if (state.source !== source) Object.assign(state, { source, peakUp: 0, peakDown: 0, resetAt: undefined });
   const mayReturn =
-    type !== undefined &&
     type !== 'counter-replaced' &&
     type !== 'counter-returned' &&
-    (doubt > 0 || (isBreak(verdict) && gain >= 0));
+    (doubt > 0 || (isBreak(verdict) ? gain >= 0 : verdict.isUnusual && !state.earlier));
   // Another module's batches must not wipe out the count that is waited for. A lasting 0 may be false, so it is noted.
   const awaitsModule = state.earlier && state.earlier.doubt > 0 && state.earlier.interruption >= Interruption.stop;
-  const isBatchEnd = type === 'counter-reset' && doubt === 0 && interruption < Interruption.stop && to !== 0;
+  const isBatchEnd =
+    interruption < Interruption.stop && (type === 'counter-gap' || (type === 'counter-reset' && to !== 0));
   const earlier =
-    mayReturn && !(awaitsModule && isBatchEnd) ? earlierCount(state, to, type, interruption, doubt) : undefined;
+    mayReturn && !(awaitsModule && isBatchEnd)
+      ? earlierCount(state, to, isBreak(verdict) && type ? type : 'counter-gap', interruption, doubt)
+      : undefined;
 
   // A power loss interrupts a batch, and only a reset ends one.
   const lostPower =

@@ -1,9 +1,9 @@
 import type { CounterTraits } from '../mappers/model.js';
 import {
+  endOfShortRise,
   firstTrueReading,
   isContradicted,
   isOrdinary,
-  isUnsupported,
   READINGS_TO_CONFIRM,
   type Baseline,
   type Reading,
@@ -54,7 +54,7 @@ export class ReadingQueue {
    */
   findNext(base: Baseline, traits: CounterTraits, mustConfirm: boolean, force: boolean): boolean {
     const { held } = this;
-    while (isContradicted(base, held, traits)) this.dropFirst();
+    this.dropFalse(base, traits);
     const [head] = held;
     if (!head) {
       // Setting the length frees the slots that an emptied array keeps, which adds up over thousands of channels.
@@ -62,7 +62,7 @@ export class ReadingQueue {
       return false;
     }
     // The readings that fell below a rise may all be false, so that fall needs its own confirmation.
-    if (force || held.length >= READINGS_TO_CONFIRM + (isUnsupported(base.count, held, traits) ? 1 : 0)) return true;
+    if (force || held.length >= READINGS_TO_CONFIRM + endOfShortRise(base.count, held, traits)) return true;
     if (mustConfirm) return false;
     if (head.count === base.count) return true;
     // False readings come in runs, and a counter's total cannot take one back.
@@ -72,6 +72,10 @@ export class ReadingQueue {
     return (
       !wraps && head.interruption < Interruption.stop && isOrdinary(base.count, head.count, seconds, base.pace, traits)
     );
+  }
+
+  dropFalse(base: Baseline, traits: CounterTraits): void {
+    while (isContradicted(base, this.held, traits)) this.dropFirst();
   }
 
   private dropFirst(): void {

@@ -17,8 +17,9 @@ export interface OpenPreset {
   readonly pace: number;
 }
 
-/** The count from before a break or a guess, which is kept in case the count goes back there. */
+/** The count from before a break, a guess or an unusual gain, which is kept in case the count goes back there. */
 export interface EarlierCount {
+  /** The type of the break, or `counter-gap` for a gain. */
   readonly type: string;
   readonly count: number;
   /** The count that took its place. */

@@ -1,7 +1,6 @@
 import type { CounterSetup } from './counter-host.js';
 import {
   backedRate,
-  isContradicted,
   isOrdinary,
   needsJudging,
   ratesOf,
@@ -117,8 +116,9 @@ export class StepTracker {
     const gapSeconds = held.length >= READINGS_TO_CONFIRM ? (recentGap?.seconds ?? 0) : 0;
     // After an outage the count may be another module's, so its gain shows that the input moves, but not how fast.
     const mayBeForeign = step.interruption === Interruption.outage && !step.others.kept && gain !== 0;
-    if (!broke && doubt === 0 && (step.timeKnown || gain !== 0) && head.now > this.firstReadingsEnd)
-      speed.learn(state, gain, longestSeconds(mayBeForeign ? { ...step, timeKnown: false } : step) + gapSeconds);
+    const showsRate = step.timeKnown && !mayBeForeign && head.now > this.firstReadingsEnd;
+    if (!broke && doubt === 0 && (showsRate || gain !== 0))
+      speed.learn(state, gain, longestSeconds({ ...step, timeKnown: showsRate }) + gapSeconds);
     if (traits.net && !broke && step.interruption < Interruption.stop) speed.learnHoming(state, head.count);
     else speed.forgetStroke();
     if (held.length === 1) return;
@@ -133,7 +133,7 @@ export class StepTracker {
     if (isBreak || wasUnwatched(step))
       this.lastSign = { sign: signOf(step, ts, earlier, this.setup.traits), from: this.since, to: now };
     if (this.recentGap && (step.seconds < this.recentGap.seconds || !this.recentGap.timeKnown)) return;
-    this.recentGap = isBreak ? undefined : step;
+    this.recentGap = isBreak && step.to !== 0 ? undefined : step;
     this.readingsSinceGap = 0;
   }
 
@@ -167,12 +167,13 @@ export class StepTracker {
   signBetween(from: number, to: number, state: CounterState, held: readonly Reading[]): Sign | undefined {
     const { traits } = this.setup;
     const [head] = held;
-    if (head && head.now > from && this.since < to) {
-      return isContradicted(this.baseline(state), held, traits)
-        ? undefined
-        : signOf(this.stepTo(state, head, held), head.ts, state.earlier, traits);
-    }
-    if (this.lastSign && this.lastSign.to > from && this.lastSign.from < to) return this.lastSign.sign;
+    const { lastSign } = this;
+    const overlap = (start: number, end: number) => Math.min(end, to) - Math.max(start, from);
+    const judged = lastSign ? overlap(lastSign.from, lastSign.to) : 0;
+    // The step over an interruption may be judged already, and then says more than the short one after it.
+    if (head && overlap(this.since, head.now) > Math.max(0, judged))
+      return signOf(this.stepTo(state, head, held), head.ts, state.earlier, traits);
+    if (judged > 0) return lastSign?.sign;
     if (state.count === 0 || !(this.acceptedAt >= to)) return undefined;
     const recountable = 4 * Math.max(state.peakUp, state.peakDown) * ((this.acceptedAt - from) / 1000 + 1);
     return this.movedAt <= from || Math.abs(state.count) > recountable ? 'kept' : undefined;

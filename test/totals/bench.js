@@ -43,7 +43,7 @@ function scripted(rig, covers, setCount) {
   };
 }
 
-const reads =
+export const reads =
   (register) =>
   ({ functionCode, address, quantity }) =>
     functionCode === 3 && address <= register && register < address + quantity;

@@ -89,7 +89,7 @@ test("a count that is back after an outage with another module's is not silently
   await rig.answer(...four(21_557));
   await rig.powerCut(() => (rig.input.count = 30_192));
   await rig.powerCut(() => (rig.input.count = 21_557));
-  expect(rig.outcome().uncertainty).toBeGreaterThanOrEqual(21_557);
+  expect(rig.outcome()).toMatchObject({ total: 30_192, uncertainty: 30_192 - 21_557 });
 });
 
 test('a count that is many minutes of pulses lower is not surely a saved one', async () => {
@@ -100,4 +100,36 @@ test('a count that is many minutes of pulses lower is not surely a saved one', a
   await pass(2000);
   await afterStop(rig, 20, 6_500_000);
   expect(rig.outcome().uncertainty).toBeGreaterThan(1_000_000);
+});
+
+test('addresses that are swapped back show that a believed gain was not pulses', async () => {
+  const rig = await withMeter(672);
+  await afterStop(rig, 4, 24_939);
+  expect(rig.outcome()).toEqual({ total: 24_939, uncertainty: 0, events: [] });
+  await afterStop(rig, 4, 674);
+  expectCovered(rig.outcome(), 674);
+});
+
+test("a spare's next pulse is not a return of the old module", async () => {
+  const rig = await withModule('WJ63', { 'di0.count': 4, 'di1.count': 31_277, 'module.autoSave': false });
+  await rig.powerCut(() => ([rig.input.count, rig.module.input('di1').count] = [3, 900_000_000]));
+  await rig.answer(4);
+  expect(rig.outcome()).toMatchObject({ total: 5, events: ['jump'] });
+});
+
+test('a new module that counts as far as the old one in a later outage has not returned', async () => {
+  const rig = await withModule('WJ63', { 'di0.count': 200, 'module.autoSave': true });
+  rig.input.frequency = 7;
+  await pass(10_000);
+  await rig.powerCut(() => Object.assign(rig.input, { count: 0, frequency: 0 }));
+  const { total } = rig.outcome();
+  await afterStop(rig, 5, 0, 0, 0, 275);
+  expect(rig.outcome().total).toBe(total + 275);
+});
+
+test('torn words that a reset follows do not pass for pulses', async () => {
+  const rig = await withModule('WJ63', { 'di0.count': 35 });
+  await pass(5000);
+  await rig.answer(65_539, 65_542, 65_544, 10, 12, 15, 17);
+  expect(rig.outcome().total).toBeLessThan(100);
 });

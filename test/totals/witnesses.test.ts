@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { pass, useVirtualClock } from '../devices/rig.js';
-import { expectCovered, withMeter, withModule } from './bench.js';
+import { expectCovered, reads, withMeter, withModule } from './bench.js';
 
 useVirtualClock();
 
@@ -88,4 +88,54 @@ test('an axis at the end of its stroke does not show that the module kept its co
   for (const count of [29_000, 0, 29_000]) await rig.answer(...Array(4).fill(count));
   await rig.powerCut(() => setCounts(rig, { enc0: 29_000, enc1: 300 }));
   expect(rig.outcome('enc1')).toMatchObject({ total: 8300, events: ['reset'] });
+});
+
+test('two first batches that end during a stop are not surely a restart of the module', async () => {
+  const rig = await withModule('WJ63', {
+    'di0.count': 35,
+    'di1.count': 9000,
+    'di2.count': 1400,
+    'module.autoSave': false,
+  });
+  await afterStop(rig, { di0: 288, di1: 5000, di2: 400 });
+  expectCovered(rig.outcome(), 288);
+});
+
+test('a channel that wakes with all ones still shows that the module restarted', async () => {
+  const rig = await withModule('WJ63', { 'di0.count': 1700, 'di1.count': 122_942, 'module.autoSave': false });
+  await pass(5000);
+  const waking = [...Array(3).fill(2 ** 32 - 1), 6];
+  const wake = (request) => reads(16)(request) && waking.length > 0 && setCounts(rig, { di1: waking.shift() });
+  await rig.restart(() => (setCounts(rig, { di0: 3000 }), rig.line.on('request', wake)));
+  await pass(2000);
+  expectCovered(rig.outcome(), 1700 + 3000);
+});
+
+test('a saved count on one channel and none on another may be a different module', async () => {
+  const rig = await withModule('WJ63', { 'di0.count': 447_685, 'di1.count': 2_243_060, 'module.autoSave': true });
+  await rig.powerCut(() => setCounts(rig, { di0: 440_733, di1: 0 }));
+  expect(rig.outcome()).toEqual({ total: 447_685, uncertainty: 447_685 - 440_733, events: ['rollback'] });
+});
+
+test('an encoder is flagged when two others go to 0 between polls, on a module that forgets', async () => {
+  const values = { 'enc0.count': 321, 'enc1.count': 70_700_000, 'enc2.count': 503_057_000, 'module.autoSave': false };
+  const rig = await withModule('WJ168', values);
+  await pass(5000);
+  setCounts(rig, { enc0: -2248, enc1: 0, enc2: 0 });
+  await pass(3000);
+  expectCovered(rig.outcome(), 321 - 2248);
+});
+
+test.each([
+  [false, true],
+  [true, false],
+])('a one-way encoder is nearer to 0 after a stop: with autoSave %s, flagged is %s', async (autoSave, flagged) => {
+  const rig = await withModule('WJ168', { 'enc0.count': 170_000, 'module.autoSave': autoSave });
+  rig.input.frequency = 200;
+  await pass(10_000);
+  rig.input.frequency = 0;
+  await pass(2000);
+  const before = rig.tag('count');
+  await afterStop(rig, { enc0: 110_000 });
+  expect(rig.outcome()).toMatchObject({ total: 110_000, uncertainty: flagged ? before : 0 });
 });

@@ -111,10 +111,15 @@ export function needsJudging(
   );
 }
 
-/** Whether a counter's first held reading is a rise that every later one is below. */
-export function isUnsupported(from: number, [head, ...later]: readonly Reading[], traits: CounterTraits): boolean {
-  if (traits.net || !head || later.length === 0 || nearMove(from, head.count, traits) <= 0) return false;
-  return later.every(({ count }) => nearMove(head.count, count, traits) < 0);
+/**
+ * A counter's first held reading may be a rise that does not last long enough to be confirmed. Returns the index from
+ * which every reading is below it then, and otherwise 0.
+ */
+export function endOfShortRise(from: number, held: readonly Reading[], traits: CounterTraits): number {
+  const [head] = held;
+  if (traits.net || !head || nearMove(from, head.count, traits) <= 0) return 0;
+  const end = held.findLastIndex(({ count }) => nearMove(head.count, count, traits) >= 0) + 1;
+  return end < Math.min(held.length, READINGS_TO_CONFIRM) ? end : 0;
 }
 
 const secondsBetween = (earlier: { now: number }, later: Reading) => (later.now - earlier.now) / 1000;
@@ -154,7 +159,11 @@ function showsBatchEnd(base: Baseline, held: readonly Reading[], traits: Counter
     const wasFull = before.count >= base.resetAt / 2 && returnsToZero(before.count, base.resetAt);
     return wasFull && isOrdinary(0, reading.count, secondsBetween(before, reading), rate, traits);
   };
+  const [head] = held as [Reading];
+  const startsWell =
+    head.count >= base.count || isReset(head, 0) || isOrdinary(0, head.count, secondsBetween(base, head), rate, traits);
   return (
+    startsWell &&
     held.some(isReset) &&
     held.slice(1).every((reading, index) => {
       const before = held[index] ?? reading;

@@ -6,7 +6,9 @@ import {
   Interruption,
   isAllOnes,
   isFar,
+  isTooHighAfterOutage,
   jump,
+  longestSeconds,
   MAX_ROLLBACK_S,
   oneCount,
   othersChanged,
@@ -74,14 +76,14 @@ function judgeHiddenReset(gain: number, step: Step): Verdict | undefined {
     if (!paceObjects || interrupted) return counted(gain, from);
   }
   const resetWasDue = (rate: number) =>
-    returnsToZero(from, step.resetAt) && from + 1.1 * rate * seconds >= step.resetAt;
+    returnsToZero(from, step.resetAt) && from + 1.1 * rate * longestSeconds(step) >= step.resetAt;
   const afterOutage = outageFitsRestart(step);
   // Any other absence is no sign of a power loss, so there the whole count must be just what the pace gives.
   const stopHidesLoss = autoSave === false && wasAwayLong(step) && to >= 0.9 * step.pace * seconds && gain < 0.9 * to;
   const powerLossFits = !others.kept && (afterOutage ? autoSave !== true : stopHidesLoss);
   if (paceSaysRestart(gain, step) && (powerLossFits || resetWasDue(step.pace))) return counted(gain, from);
   // Over a long absence the pace at its ends says little, and the machine may have run at its highest rate.
-  if (!wasAwayLong(step) || to > 1.1 * step.peakUp * seconds) return undefined;
+  if (!wasAwayLong(step) || to > 1.1 * step.peakUp * longestSeconds(step)) return undefined;
   return resetWasDue(step.peakUp) || (afterOutage && autoSave === false && !others.kept && !paceObjects)
     ? counted(gain, from)
     : undefined;
@@ -110,7 +112,9 @@ function judgeWrap(step: Step, traits: CounterTraits): Verdict | undefined {
     if (isFar(gain, step, traits)) return wrap(gain);
     const paceFits = Math.abs(gain - step.pace * step.seconds) <= ifReset / 2;
     const resetFits =
-      !isNearLimit && !paceFits && (interruption >= Interruption.stop || returnsToZero(from, step.resetAt));
+      !isNearLimit &&
+      !paceFits &&
+      ((interruption >= Interruption.stop && !step.others.kept) || returnsToZero(from, step.resetAt));
     return wrap(hiddenTurns(gain, step, traits) || (powerLossFits || resetFits ? ifReset : 0));
   }
   // A long way round rarely ends just past 0, and a reset nearly always does.
@@ -127,12 +131,13 @@ function judgeWrap(step: Step, traits: CounterTraits): Verdict | undefined {
 function judgeFall(step: Step, traits: CounterTraits): Verdict {
   const { from, to, others, autoSave, interruption } = step;
   const fall = difference(from, to);
-  const usual = usualReach(step);
+  const isBatch = returnsToZero(from, step.resetAt);
+  const atLongest = { ...step, seconds: longestSeconds(step) };
+  const usual = usualReach(isBatch ? atLongest : step);
   const isNearOld = fall <= from * MAX_ROLLBACK_SHARE;
   const mayRollBack = autoSave !== false;
   const unwatched = wasUnwatched(step);
   const afterOutage = interruption === Interruption.outage;
-  const isBatch = returnsToZero(from, step.resetAt);
   const swapFits = others.jumped && !others.kept && unwatched;
 
   const isPlain =
@@ -140,28 +145,28 @@ function judgeFall(step: Step, traits: CounterTraits): Verdict {
     (autoSave === true && fall <= usualReach({ ...step, seconds: MAX_ROLLBACK_S }));
   const mustBeReset = !mayRollBack && interruption > Interruption.none;
   if (to > reach(step, traits) || to < 0 || (to > usual && !mustBeReset && to > from / 2)) {
-    if (!isNearOld || swapFits) return jump(Math.max(fall, Math.min(to, usual)));
+    if (!isNearOld || swapFits) return jump(Math.max(fall, Math.min(to, Math.ceil(usual))));
     // The next batch may have come nearly as far while nobody looked.
     if (isBatch && unwatched && to <= reach(step, traits)) return rollback(to);
     return rollback(mayRollBack && isPlain && fall <= usual ? 0 : fall);
   }
   if (swapFits && to > 0) return jump(Math.max(to, fall));
   if (to > usual) return mustBeReset ? reset(to, to) : jump(Math.max(to, fall));
-  // A module answers soon after its power is back, so a high count after an outage may be another module's.
-  const mayBeForeign = afterOutage && step.timeKnown && !others.kept && !outageFitsRestart(step);
+  const mayBeForeign = isTooHighAfterOutage(step);
   if (mustBeReset || (othersRestarted(step) && !isNearOld)) return reset(to, mayBeForeign ? to : 0);
 
   const paceFits = to <= travel(2 * step.pace, step) + oneCount(to, traits);
+  const isTooHighForZero = to > travel(2 * step.peakUp, atLongest);
   const savedCountFits = mayRollBack && (others.rolledBack || (afterOutage && to > from / 8));
   if (savedCountFits && (isNearOld || autoSave === true || others.rolledBack)) {
     const isShown = others.rolledBack || (autoSave === true && fall <= from * MAX_PLAIN_ROLLBACK_SHARE);
-    return rollback(isNearOld && !isBatch && (isShown || to > travel(2 * step.peakUp, step)) ? 0 : to);
+    return rollback(isNearOld && !isBatch && (isShown || isTooHighForZero) ? 0 : to);
   }
-  if (savedCountFits) return reset(to, to);
+  if (savedCountFits || (mayBeForeign && !isNearOld && !isBatch)) return reset(to, to);
   if (paceFits && (!isNearOld || isBatch || !mayRollBack || interruption === Interruption.none)) {
     return reset(to, isNearOld && mayRollBack && unwatched && !isBatch ? to : 0);
   }
   if (!isNearOld)
     return reset(to, (to > from / 2 && !isBatch) || to > usual / 10 + travel(2 * step.peakUp, step) ? to : 0);
-  return rollback(mayRollBack && !isBatch && isPlain && to > travel(2 * step.peakUp, step) ? 0 : to);
+  return rollback(mayRollBack && !isBatch && isPlain && isTooHighForZero ? 0 : to);
 }

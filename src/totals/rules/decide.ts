@@ -1,11 +1,13 @@
 import type { CounterTraits } from '../../mappers/model.js';
 import { countedOf, type CounterState } from '../state.js';
-import { isBreak, judge, judgePreset, judgeReturn, unsavedCounts } from './judge.js';
+import { isBreak, judge, judgePreset, unsavedCounts } from './judge.js';
+import { judgeReturn } from './returns.js';
 import {
   difference,
   Interruption,
   jump,
   NO_OTHERS,
+  oneCount,
   shortestMove,
   returnsToZero,
   sum,
@@ -32,6 +34,8 @@ export interface Circumstances {
 
 export interface Decision extends Verdict {
   readonly presetApplied?: boolean;
+  /** The gain is believed, but the input has shown none like it, so a later count may prove it another module's. */
+  readonly isUnusual?: boolean;
 }
 
 const REPLACED: Verdict = { gain: 0, doubt: 0, type: 'counter-replaced' };
@@ -58,7 +62,7 @@ function judgeFromBefore(
   const { from, to } = step;
   const move = shortestMove(from, to, traits);
   const resetFits = to < from && (to <= 2 * step.pace * step.seconds + 1 || returnsToZero(from, step.resetAt));
-  if (step.interruption >= Interruption.stop || (!traits.net && resetFits)) return undefined;
+  if (step.interruption >= Interruption.stop || step.others.zeroed >= 2 || (!traits.net && resetFits)) return undefined;
   const follows = countsBefore.some(({ count, seconds }) => {
     if (
       traits.net &&
@@ -74,21 +78,31 @@ function judgeFromBefore(
   return move < 0 && !traits.net ? { gain: move, doubt: 0, type: 'counter-rollback' } : { gain: move, doubt: 0 };
 }
 
+/** The step as part of the long one just before it. */
+const withGap = (step: Step, { seconds, timeKnown, interruption }: Step): Step => ({
+  ...step,
+  seconds: seconds + step.seconds,
+  timeKnown,
+  interruption,
+});
+
 /** Judges a rise as part of a long step just before it, whose last count may have been too low. */
 function judgeOverGap(step: Step, verdict: Verdict, { traits, recentGap }: Circumstances): Verdict {
   if (!recentGap || (recentGap.timeKnown && recentGap.seconds < 2 * step.seconds)) return verdict;
-  const { seconds, timeKnown, interruption } = recentGap;
-  const overGap = judge({ ...step, seconds: seconds + step.seconds, timeKnown, interruption }, traits);
+  const overGap = judge(withGap(step, recentGap), traits);
   return isBreak(overGap) || (overGap.doubt > 0 && !isBreak(verdict)) ? verdict : overGap;
 }
 
 function judgeInContext(step: Step, circumstances: Circumstances): Verdict {
-  const { traits, state, ts, unsupported } = circumstances;
+  const { traits, state, ts, recentGap } = circumstances;
   const { earlier } = state;
+  // A waking module's false 0 is not noticed where the count was 0 before.
+  const sinceTrueCount = recentGap?.from === 0 && step.from === 0 ? withGap(step, recentGap) : step;
   const since = earlier && { seconds: (ts - earlier.ts) / 1000, added: difference(countedOf(state), earlier.counted) };
   const verdict =
-    earlier && since && step.to !== step.from ? judgeReturn(step, earlier, since, traits) : judge(step, traits);
-  if (unsupported && verdict.gain > travel(2 * Math.max(step.peakUp, step.pace), step) + 1) return jump(verdict.gain);
+    earlier && since && step.to !== step.from
+      ? judgeReturn(sinceTrueCount, earlier, since, traits)
+      : judge(step, traits);
   // A return has been weighed against plain pulses already, and its doubt must stand.
   if (verdict.type === 'counter-returned' || (verdict.doubt === 0 && !isBreak(verdict))) return verdict;
   return (
@@ -97,6 +111,10 @@ function judgeInContext(step: Step, circumstances: Circumstances): Verdict {
   );
 }
 
+/** A rise that no later reading stands behind is believed only at a rate that the input has shown. */
+const unlessUnsupported = (verdict: Verdict, step: Step, { unsupported }: Circumstances) =>
+  unsupported && verdict.gain > travel(2 * Math.max(step.peakUp, step.pace), step) + 1 ? jump(verdict.gain) : verdict;
+
 /** What a verdict lacks if the reading that was still unconfirmed when the interruption came was true. */
 function unconfirmedCounts(step: Step, verdict: Verdict, { traits, state: { unconfirmed } }: Circumstances): number {
   if (unconfirmed === undefined || step.interruption < Interruption.stop) return 0;
@@ -104,7 +122,8 @@ function unconfirmedCounts(step: Step, verdict: Verdict, { traits, state: { unco
   // A module that is losing its power may answer anything, so a count that goes on from the accepted one is believed.
   if (isBreak(before) && !isBreak(verdict) && !returnsToZero(step.from, step.resetAt)) return 0;
   const after = judge({ ...step, from: unconfirmed }, traits);
-  return Math.max(Math.abs(difference(sum(before.gain, after.gain), verdict.gain)), after.doubt - verdict.doubt);
+  const apart = Math.abs(difference(sum(before.gain, after.gain), verdict.gain));
+  return apart + Math.max(0, after.doubt - verdict.doubt);
 }
 
 /** The whole decision on a confirmed count. */
@@ -112,11 +131,13 @@ export function decide(step: Step, circumstances: Circumstances): Decision {
   const { traits, state, source, presetIsOpen, unsavedMs } = circumstances;
   if (state.source !== source) return REPLACED;
   const preset = presetIsOpen && state.preset && judgePreset(step, state.preset, traits);
-  const verdict = preset || judgeInContext(step, circumstances);
+  const verdict = preset || unlessUnsupported(judgeInContext(step, circumstances), step, circumstances);
   if (isAnnouncedModule(step, verdict, state)) return REPLACED;
   const unsaved =
     unconfirmedCounts(step, verdict, circumstances) +
     (unsavedMs > 0 ? unsavedCounts(step, verdict, unsavedMs / 1000, traits) : 0);
   const { gain, doubt, type = unsaved > 0 ? 'counter-gap' : undefined } = verdict;
-  return { gain, doubt: doubt + unsaved, type, presetApplied: preset ? preset.applied : false };
+  const usual = oneCount(step.to, traits) + travel(2 * Math.max(state.peakUp, state.peakDown), step);
+  const isUnusual = step.interruption >= Interruption.stop && !step.others.kept && Math.abs(gain) > usual;
+  return { gain, doubt: doubt + unsaved, type, presetApplied: preset ? preset.applied : false, isUnusual };
 }

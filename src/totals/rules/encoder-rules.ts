@@ -73,8 +73,8 @@ function judgeRestart(
       return reset(sinceZero, (afterOutage && !paceObjects) || cameToZero ? 0 : old);
     if (powerLossFits && !paceObjects) return reset(sinceZero, cameToZero ? 0 : old);
     if (cameToZero && (interrupted || !wasUnwatched(step))) return reset(sinceZero, old);
-    if (interrupted || (wasUnwatched(step) && (others.zeroed >= 2 || distance > usualReach(step))))
-      return counted(travelled, old);
+    const wasShown = others.zeroed >= 2 && (wasUnwatched(step) || autoSave === false);
+    if (interrupted || wasShown || (wasUnwatched(step) && distance > usualReach(step))) return counted(travelled, old);
   }
   if (old < MIN_HOMING_COUNTS) return undefined;
   if (powerLossFits && fresh < distance) return homes ? counted(travelled, old) : reset(sinceZero, old);
@@ -89,8 +89,20 @@ function judgeRestart(
   return autoSave === true ? undefined : counted(travelled, old);
 }
 
+/** Whether an axis that goes home at every stroke is found far beyond its stroke. */
+export function leftItsStroke(step: Step, traits: CounterTraits): boolean {
+  const { from, to, resetAt } = step;
+  return (
+    returnsToZero(shortestMove(0, from, traits), resetAt) &&
+    !step.others.sameModule &&
+    step.interruption >= Interruption.stop &&
+    Math.abs(shortestMove(0, to, traits)) > 4 * resetAt + MIN_FAR_COUNTS &&
+    Math.abs(shortestMove(from, to, traits)) > 1.5 * step.pace * step.seconds
+  );
+}
+
 function judgeTravel(
-  { travelled, sinceZero, old, isNearZero, homes }: Move,
+  { travelled, sinceZero, old, fitsZero, isNearZero, homes }: Move,
   step: Step,
   traits: CounterTraits,
 ): Verdict {
@@ -102,13 +114,7 @@ function judgeTravel(
   // A move to 0 is measured against earlier moves in that direction alone, since a reset looks the same.
   const resetFits = isNearZero && !others.kept && (interruption >= Interruption.stop || traits.topRate === undefined);
   const oneWay = { ...step, peakUp: peakThatWay || Math.min(1, peakOtherWay), peakDown: 0 };
-  const leftItsStroke =
-    homes &&
-    !others.sameModule &&
-    interruption >= Interruption.stop &&
-    Math.abs(sinceZero) > 4 * step.resetAt + MIN_FAR_COUNTS &&
-    Math.abs(travelled) > 1.5 * step.pace * step.seconds;
-  if (leftItsStroke || isFar(distance, resetFits ? oneWay : step, traits)) {
+  if (leftItsStroke(step, traits) || isFar(distance, resetFits ? oneWay : step, traits)) {
     if (resetFits) return afterOutage || traits.topRate === undefined ? reset(sinceZero, old) : counted(travelled, old);
     const doubt = isNearZero ? Math.max(distance, old) : distance;
     return others.jumped && !others.kept && wasUnwatched(step) ? jump(doubt) : counted(travelled, doubt);
@@ -120,6 +126,9 @@ function judgeTravel(
     if (savedCountFits && others.rolledBack) return rollback();
     if (afterOutage) return savedCountFits ? rollback(distance) : counted(travelled, distance);
   }
+  // An input that has only ever turned one way is nearer to 0, on a module that forgets its counts.
+  const lossFits = autoSave === false && interruption >= Interruption.stop && fitsZero && !others.kept;
+  if (lossFits && isAgainstHabit && Math.abs(sinceZero) < old) return counted(travelled, old);
   const turns = homes ? 0 : hiddenTurns(distance, step, traits);
   const wrapped = travelled !== difference(step.to, step.from);
   return wrapped && turns === 0 ? { gain: travelled, doubt: 0, type: 'counter-wrap' } : counted(travelled, turns);

@@ -22,6 +22,8 @@ export interface OtherChannels {
   readonly jumped: boolean;
   /** One moved further than it usually can, or fell to a count that is in doubt. */
   readonly far: boolean;
+  /** One may have started again from 0, though its count is no sign of it. */
+  readonly doubted: boolean;
   /** One jumped or moved far, and not back to its earlier count. */
   readonly strayed: boolean;
   /** One went on from a count that it cannot have counted again from 0. */
@@ -35,6 +37,7 @@ export const NO_OTHERS: OtherChannels = {
   rolledBack: false,
   jumped: false,
   far: false,
+  doubted: false,
   strayed: false,
   kept: false,
   sameModule: false,
@@ -160,6 +163,10 @@ export const wasUnwatched = (step: Step) => step.interruption > Interruption.non
  */
 export const outageFitsRestart = (step: Step) =>
   step.interruption === Interruption.outage && Math.abs(step.to) <= usualReach({ ...step, seconds: step.awakeSeconds });
+
+/** Whether a count after an outage is too high to have started from 0, so that it may be another module's. */
+export const isTooHighAfterOutage = (step: Step) =>
+  step.interruption === Interruption.outage && step.timeKnown && !step.others.kept && !outageFitsRestart(step);
 
 export const wasAwayLong = (step: Step) => step.interruption >= Interruption.stop && step.seconds >= MIN_LONG_PAUSE_S;
 

@@ -44,7 +44,7 @@ export function runHistory(kind, seed, prepare) {
       error: site.errorOf(index),
       unseen,
       low,
-      high,
+      high: high + site.steadyLookAlikes[index].excess,
       uncertainty: site.pulses(uncertaintyOf(state)),
     };
   });

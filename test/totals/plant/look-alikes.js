@@ -2,8 +2,9 @@
 
 /** A move is plausible up to this many counts beyond the input's rate, or ten times as many if it never moved. */
 const PLAUSIBLE_COUNTS = 10_000;
-/** A module that saves its counts may come back this share of a count behind. */
+/** A module that saves its counts may come back this share of a count behind, or this time. */
 const SAVED_SHARE = 1 / 20;
+const SAVED_SECONDS = 60;
 /** A count this high that stands still shows that the module is the same one, and did not restart. */
 const MIN_WITNESS_COUNTS = 50;
 const MAX_FALSE_READINGS = 3;
@@ -18,9 +19,16 @@ class Channel {
   low = 0;
   high = 0;
   #last;
+  #recent = [];
+  /** The last reading of the input's own module. */
+  #own;
   #seen;
   #source;
   #hasMoved = false;
+  /** A loss of power between two polls looks like the end of a batch. */
+  #wasSeenToFall = false;
+  /** The highest rate of any module that has answered. */
+  #highestRate = 0;
   #shownRate = 0;
   /** The rates of the last steps, which count as shown once further readings stand behind them. */
   #unconfirmedRates = [];
@@ -44,9 +52,12 @@ class Channel {
     const grain = perUnit > 1 ? Math.min(perUnit, Math.max(perUnit / 10, last / PLAUSIBLE_COUNTS)) : 1;
     const floor = grain * PLAUSIBLE_COUNTS;
     const reach = rebooted ? Infinity : 1.02 * topRate * (seconds + 1);
-    const rate = Math.max(highestRate, source.highestRate);
-    const plausible = Math.min(reach, floor * (this.#hasMoved ? 1 : 10) + 4 * rate * seconds);
-    const isSaved = autoSave !== false && !watched && count < last && last - count <= last * SAVED_SHARE;
+    const rate = (this.#highestRate = Math.max(this.#highestRate, highestRate, source.highestRate));
+    // Whole pulses make a slow input seem faster at times.
+    const measuredRate = rate + Math.min(rate, 1);
+    const plausible = Math.min(reach, floor * (this.#hasMoved ? 1 : 10) + 4 * measuredRate * seconds);
+    const savedBehind = Math.max(last * SAVED_SHARE, autoSave ? Math.min(last / 4, rate * SAVED_SECONDS) : 0);
+    const isSaved = autoSave !== false && !watched && count < last && last - count <= savedBehind;
     return {
       source,
       move,
@@ -54,10 +65,14 @@ class Channel {
       goesOn: distance <= (watched && reach < Infinity ? reach : plausible) ? move : undefined,
       fromZero: Math.abs(count) <= plausible ? count : undefined,
       saved: isSaved && !net ? 0 : undefined,
-      isBatch: batch !== undefined,
-      isFar: distance > floor + 2.5 * this.#shownRate * knownSeconds,
+      isBatch: batch !== undefined || this.#wasSeenToFall,
+      // The last readings may still have waited to be confirmed.
+      isFar: distance + Math.abs(last - (this.#recent[0] ?? last)) > floor + 2.5 * this.#shownRate * knownSeconds,
       mayHaveTurned: 2 * highestRate * seconds + distance >= span,
-      stands: move === 0 && Math.abs(count) >= MIN_WITNESS_COUNTS,
+      hasHardlyMoved:
+        (source !== this.#source || this.input.replaced) && Math.abs(count - last) < Math.abs(last) / 1000,
+      // An axis ends every stroke on the same count, also after a restart.
+      stands: !net && move === 0 && Math.abs(count) >= MIN_WITNESS_COUNTS,
     };
   }
 
@@ -72,28 +87,31 @@ class Channel {
       const errors = gains.map((gain) => gain - gained);
       this.low += Math.min(0, ...errors);
       this.high += Math.max(0, ...errors);
-    } else if (source === input) {
-      // A count that the gateway may have cleared is back at its old value, as if the request had been lost.
-      if (count === this.#last) this.low -= Math.max(0, gained);
+    } else if (source === input && ++this.#readings > MAX_FIRST_READINGS) {
       // A float32 may not show a few pulses.
       const shown = (pulses) => (input.perUnit > 1 ? Math.fround(pulses / input.perUnit) : pulses);
       this.#hasMoved ||= shown(count) !== shown(count - gained);
-      if (watched && ++this.#readings > MAX_FIRST_READINGS)
-        this.#unconfirmedRates.push(Math.abs(gained) / Math.max(1, seconds));
+      if (watched) this.#unconfirmedRates.push(Math.abs(gained) / Math.max(1, seconds));
       if (this.#unconfirmedRates.length > MAX_FALSE_READINGS)
         this.#shownRate = Math.max(this.#shownRate, this.#unconfirmedRates.shift());
     }
+    // A count that was cleared and is back at its old value gives the readings of an input that stood still.
+    if (source === input && count === this.#own?.count) this.low -= Math.max(0, input.seen - this.#own.seen);
+    if (source === input) this.#own = { count, seen: input.seen };
     if (!watched) this.#unconfirmedRates = [];
+    this.#wasSeenToFall ||= watched && !input.net && input.replaced;
     // Another module's count, then up to three of this one's and a reset, give the readings of a false spike.
     this.#readingsSinceSwap = isSwapped ? 0 : this.#readingsSinceSwap + 1;
     if (!input.net && input.replaced && !isSwapped && this.#readingsSinceSwap <= MAX_FALSE_READINGS && source === input)
       this.low -= this.#last;
-    // A count that is back at its old value within three readings of a reset gives the readings of a false dip.
+    // A count that is back at its old value within three readings of a reset, or straight from 0, gives the readings of a
+    // false dip or of a module that is slow to wake.
     if (!input.net && input.replaced && count < this.#last) this.#dip = { from: this.#last, readings: 0 };
-    if (this.#dip && this.#dip.readings++ <= MAX_FALSE_READINGS && count >= this.#dip.from) {
+    if (this.#dip && (this.#dip.readings++ <= MAX_FALSE_READINGS || this.#last === 0) && count >= this.#dip.from) {
       this.low -= this.#dip.from;
       this.#dip = undefined;
     }
+    this.#recent = [...this.#recent.slice(-MAX_FALSE_READINGS), count];
     [this.#last, this.#seen, this.#source] = [count, input.seen, source];
     if (source === input) input.replaced = false;
   }
@@ -105,6 +123,9 @@ const fits = (gain) => gain !== undefined;
 function innocentGains(step, steps, { away, outage, autoSave }) {
   const others = steps.filter((other) => other !== step);
   const wentOn = ({ goesOn, saved, fromZero, isBatch }) => fits(goesOn) || fits(saved) || (isBatch && fits(fromZero));
+  // Another module may show one of the old counts by chance, and then passes for the same one.
+  if (others.some(({ hasHardlyMoved }) => hasHardlyMoved))
+    return [step.move, step.source.count, step.saved].filter(fits);
   if (!others.every((other) => wentOn(other) || fits(other.fromZero))) return [];
   const restarted = steps.every(({ fromZero }) => fits(fromZero));
   // Another master may reset one channel. Where a power loss fits as well, that puts the other channels in doubt.
@@ -114,11 +135,12 @@ function innocentGains(step, steps, { away, outage, autoSave }) {
 }
 
 /** The faults that would give the same counts as an absence in which nothing was lost. */
-function possibleFaults(steps, { outage, autoSave }) {
+function possibleFaults(steps, { outage, autoSave, rebooted }) {
   const isSameModule = steps.some(({ stands }) => stands);
   return Object.entries({
     usedSpare: steps.some(({ isFar }) => isFar),
-    restart: !isSameModule && steps.every(({ fromZero }) => fits(fromZero)),
+    // After a reboot nobody knows how long the module has had to count up again.
+    restart: !isSameModule && (rebooted || steps.every(({ fromZero }) => fits(fromZero))),
     savedCount: outage && autoSave !== false && steps.some(({ source, move }) => source.net && move !== 0),
     wholeTurns: steps.some(({ mayHaveTurned }) => mayHaveTurned),
   }).flatMap(([fault, isPossible]) => (isPossible ? fault : []));

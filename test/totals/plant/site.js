@@ -53,7 +53,8 @@ export class Site {
   startGateway() {
     let states = this.#stored && TOTALS_FORMAT.read(JSON.parse(JSON.stringify(TOTALS_FORMAT.write(this.#stored))));
     const save = (_, value) => (this.#stored = states = value);
-    const records = { get: () => states, journal: save, touch() {}, complete: true, onLateRead() {} };
+    const touch = () => (this.#stored = states);
+    const records = { get: () => states, journal: save, touch, complete: true, onLateRead() {} };
     const storage = { records: () => records, loss: { missing: false, unsavedMs: 0 } };
     const totals = new Totals(storage, () => 1000 * (this.time - this.#bootedAt));
     if (this.published.includes(undefined)) {

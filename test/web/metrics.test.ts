@@ -16,6 +16,7 @@ async function startBusySite() {
   ];
   health.opcua = { up: true, sessions: 2, monitoredItems: 30 };
   health.modbusServer = { up: true, connections: 1, requests: 9, exceptions: 0 };
+  health.uncertainTotals = [{ device: 'press', channel: 'parts', uncertainty: 850 }];
   addDevice('press').report({ ts: 1, type: 'counter-reset', tag: 'di0.count', from: 9, to: 0 });
   addDevice('卷绕机').setStatus('offline', 'no reply');
   activity.emit('exchange', 'rs485', 'ok', 40);
@@ -63,6 +64,7 @@ test('drops the series of whatever a reload removed', async () => {
   const { scrape, store, health } = await startBusySite();
   await scrape();
   store.remove('press');
+  health.uncertainTotals = [];
   store.remove('卷绕机');
   Object.assign(health, { buses: [bus('other')], destinations: [], opcua: undefined });
   const text = await scrape();

@@ -62,10 +62,32 @@ describe.skipIf(lacks('chromium'))('status page', () => {
     const channels = { di0: { name: 'parts' } };
     const press = site.addDevice('press', { 'parts.uncertainty': 850 }, { channels });
     press.warnings = ['Add enc0.mode: 1'];
+    site.health.uncertainTotals = [{ device: 'press', channel: 'parts', uncertainty: 850 }];
     const { text, shows } = await open(site);
     await shows('#verdict', /1 total may be wrong.*Device press is in need of attention/);
     expect(await text('#attention')).toContain('The total of press parts may be off by 850');
     expect(await text('#devices')).toContain('Add enc0.mode: 1');
+
+    press.set('parts.uncertainty', null, Date.now());
+    press.setStatus('offline', 'no reply');
+    await shows('#verdict', /Device press is offline.*1 total may be wrong/);
+    expect(await text('#attention')).toContain('The total of press parts may be wrong. Compare');
+  });
+
+  test("does not take a user's own runTime and uncertainty for those of a counter", async () => {
+    const site = await startSite();
+    const tag = (field, unit) => ({
+      ...{ name: `pump.${field}`, channel: 'pump', field, unit, named: true },
+      ...{ type: 'double', kind: 'process', access: 'read', description: '' },
+    });
+    const info = { id: 'hall', manufacturer: 'Pulsegate', model: 'computed' };
+    const hall = site.store.add(info, [tag('runTime', 'h'), tag('uncertainty', '%')]);
+    hall.set('pump.runTime', 7200, Date.now());
+    hall.set('pump.uncertainty', 2, Date.now());
+    hall.setStatus('online');
+    const { shows } = await open(site);
+    await shows('[data-tag="pump.runTime"]', /^7 200 h$/);
+    await shows('#verdict', 'Everything is running');
   });
 
   test('keeps names as text', async () => {

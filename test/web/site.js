@@ -28,7 +28,7 @@ export async function startSite({ port, gatewayId = 'line1', http = {} } = {}) {
   const { log, said } = recordingLog();
   const monitor = {
     activity,
-    uncertainTotals: () => (store.device('press') ? [{ device: 'press', channel: 'parts', uncertainty: 850 }] : []),
+    uncertainTotals: () => health.uncertainTotals ?? [],
     health: () => ({
       alive: health.alive,
       buses: health.buses,

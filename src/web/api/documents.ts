@@ -47,6 +47,7 @@ export interface StatusDocument extends Omit<Health, 'publishers'> {
   readonly calendar?: { readonly timeZone: string; readonly hasShifts: boolean } | undefined;
   readonly publishers: readonly PublisherDocument[];
   readonly devices: readonly DeviceDocument[];
-  readonly uncertainTotals: readonly { device: string; channel: string; uncertainty: TagDocument }[];
+  /** `uncertainty` is absent while that tag has no value. */
+  readonly uncertainTotals: readonly { device: string; channel: string; uncertainty?: TagDocument | undefined }[];
   readonly events: readonly (DeviceEvent & { readonly device: string })[];
 }

@@ -1,7 +1,6 @@
 import { VERSION } from '../../common/version.js';
 import type { HistoryReader } from '../../history/types.js';
 import type { Health, Monitor, PublisherReport } from '../../tags/health.js';
-import type { LiveDevice } from '../../tags/live-device.js';
 import type { TagStore } from '../../tags/store.js';
 import { deviceDetail, deviceSummary, tagDocument } from './devices.js';
 import type { StatusDocument } from './documents.js';
@@ -27,17 +26,13 @@ function sectionsOf(publishers: readonly PublisherReport[]): Record<string, obje
   return { ...lists, ...singles };
 }
 
-function uncertainTotalsOf(device: LiveDevice): StatusDocument['uncertainTotals'] {
-  const samples = device.tags
-    .filter(({ field }) => field === 'uncertainty')
-    .flatMap(({ name }) => device.sample(name) ?? []);
-  return samples
-    .filter(({ value }) => value)
-    .map((sample) => ({
-      device: device.info.id,
-      channel: sample.tag.channel,
-      uncertainty: tagDocument(sample, device),
-    }));
+/** The tags alone would not do, because they are bad while a device is offline. */
+function uncertainTotalsOf({ store, monitor }: StatusSources): StatusDocument['uncertainTotals'] {
+  return (monitor.uncertainTotals?.() ?? []).map(({ device, channel }) => {
+    const live = store.device(device);
+    const sample = live?.sample(`${channel}.uncertainty`);
+    return { device, channel, uncertainty: live && sample?.value ? tagDocument(sample, live) : undefined };
+  });
 }
 
 export function status(sources: StatusSources, query: URLSearchParams): HttpReply {
@@ -54,7 +49,7 @@ export function status(sources: StatusSources, query: URLSearchParams): HttpRepl
     ...sectionsOf(publishers),
     publishers: publishers.map(({ name, up, reason, summary }) => ({ name, up, reason, summary })),
     devices: devices.map((device) => (withTags.has(device.info.id) ? deviceDetail(device) : deviceSummary(device))),
-    uncertainTotals: devices.flatMap(uncertainTotalsOf),
+    uncertainTotals: uncertainTotalsOf(sources),
     events: events.list,
   } satisfies StatusDocument);
 }

@@ -19,9 +19,10 @@ export function Attention({ status, now }: { status: StatusDocument; now: number
   const totals = status.uncertainTotals.map(({ device, channel, uncertainty }) => (
     <p key={`${device}.${channel}`} class="note warn">
       <span>
-        The total of <a href={channelLink(device, channel)}>{`${device} ${channel}`}</a> may be off by{' '}
-        <Reading tag={uncertainty} />. Compare it with the meter, then run <code>pulsegate totals confirm</code> or{' '}
-        <code>set</code>.
+        The total of <a href={channelLink(device, channel)}>{`${device} ${channel}`}</a> may be{' '}
+        {uncertainty ? 'off by ' : 'wrong'}
+        {uncertainty && <Reading tag={uncertainty} />}. Compare it with the meter, then run{' '}
+        <code>pulsegate totals confirm</code> or <code>set</code>.
       </span>
     </p>
   ));

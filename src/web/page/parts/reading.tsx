@@ -3,16 +3,20 @@ import { duration, grouped, rounded } from './format.js';
 
 type Shown = Pick<TagDocument, 'name' | 'value' | 'quality'> & Partial<TagDocument>;
 
-function textOf({ value, step, field }: Shown, exact: boolean): string {
+/** A computed or custom tag may have this name too, with any unit. */
+const isDuration = ({ field, unit }: Shown) => field === 'runTime' && unit === 's';
+
+function textOf(tag: Shown, exact: boolean): string {
+  const { value, step } = tag;
   if (typeof value !== 'number') return exact ? String(value) : value ? 'on' : 'off';
   if (exact) return grouped(value);
-  return field === 'runTime' ? duration(1000 * value) : rounded(value, step);
+  return isDuration(tag) ? duration(1000 * value) : rounded(value, step);
 }
 
 /** A tag's value with its unit and quality. */
 export function Reading({ tag, exact = false }: { tag: Shown; exact?: boolean }) {
-  const { name, value, quality, reason, description, field } = tag;
-  const unit = field === 'runTime' && !exact ? undefined : tag.unit;
+  const { name, value, quality, reason, description } = tag;
+  const unit = isDuration(tag) && !exact ? undefined : tag.unit;
   const title = `${name}: ${[description, `(${quality})`, reason].filter(Boolean).join(' ')}`;
   return (
     <span class={`reading ${quality}`} data-tag={name} title={title}>

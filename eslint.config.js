@@ -60,7 +60,17 @@ export default defineConfig(
     files: ['src/**/*.{ts,tsx}'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    rules: { '@typescript-eslint/no-non-null-assertion': 'error', eqeqeq: 'error' },
+    rules: {
+      '@typescript-eslint/no-non-null-assertion': 'error',
+      eqeqeq: 'error',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: '[source.value="mqtt"]:not([importKind="type"], [exportKind="type"], TSImportType)',
+          message: 'Use `import type`, or take the value from connection/library.ts, which patches mqtt.js first.',
+        },
+      ],
+    },
   },
   ...folders.map(layerRule),
 );

@@ -40,10 +40,6 @@ export function percent(share: number): string {
   return share > 0 && share < 0.005 ? '<1 %' : `${Math.round(share * 100)} %`;
 }
 
-export function size(bytes: number): string {
-  return bytes < 1e6 ? `${Math.ceil(bytes / 1000)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
-}
-
 export const counted = (number: number, one: string, many = `${one}s`) =>
   `${grouped(number)} ${number === 1 ? one : many}`;
 

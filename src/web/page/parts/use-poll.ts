@@ -23,11 +23,10 @@ async function fetchJson<T>(url: string): Promise<T> {
   return body;
 }
 
-/** Fetches `url` now, and then once in each period while the page is visible. Without a `url` it fetches nothing. */
-export function usePoll<T>(url: string | undefined, periodMs: number): Polled<T> {
+/** Fetches `url` now, and then once in each period while the page is visible. */
+export function usePoll<T>(url: string, periodMs: number): Polled<T> {
   const [polled, setPolled] = useState<Polled<T>>({});
   useEffect(() => {
-    if (url === undefined) return setPolled({});
     let pending = false;
     let current = true;
     const refresh = async () => {

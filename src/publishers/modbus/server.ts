@@ -13,7 +13,7 @@ import { RegisterMap } from './register-map.js';
 import { Writes, type WritesContext } from './writes.js';
 
 const WARNING_PERIOD_MS = 10 * 60_000;
-/** When all connections are taken, one that has been silent this long makes room for a new one. */
+/** When all connections are taken, one that has been silent this long, or from its start, makes room for a new one. */
 const MIN_IDLE_TO_REPLACE_MS = 10_000;
 
 /** Serves tags to PLCs and panels over Modbus TCP. It answers every unit id alike. */

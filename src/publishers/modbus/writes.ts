@@ -93,7 +93,7 @@ export class Writes {
     { error, message }: WriteFailure,
   ): Exception {
     const line = { protocol: 'modbus', who, device: device || undefined, tag, value, outcome: error, reason: message };
-    // A value that changes at every scan must not make each of its refusals a new one.
+    // A value that changes at every scan must not make each refusal a new one, unless the value itself is the fault.
     const key = JSON.stringify(error === 'bad-value' ? line : { ...line, value: undefined });
     this.refusals.throttle(key, (log) => auditWrite(log, line));
     if (device) this.context.monitor.activity.emit('write', device, 'modbus', error);

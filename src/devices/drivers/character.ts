@@ -132,8 +132,16 @@ export class CharacterDriver implements Driver {
 
   private async send(commands: readonly string[]): Promise<void> {
     this.writing = true;
+    let done = 0;
     try {
-      for (const command of commands) await this.unit.ask(acknowledged(command));
+      for (const command of commands) {
+        await this.unit.ask(acknowledged(command));
+        done++;
+      }
+    } catch (error) {
+      // The commands are one write, which has been sent once the first of them has.
+      if (done > 0 && error instanceof ExchangeError && !error.sent) throw new ExchangeError(error.kind, error.message);
+      throw error;
     } finally {
       this.writing = false;
     }

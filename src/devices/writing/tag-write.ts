@@ -75,11 +75,16 @@ export class TagWrite {
     ) {
       return failure('unknown-tag', 'A pair waits for the module to restart, so its counts cannot be reset.');
     }
+    let hasBegun = false;
     for (const step of steps) {
       const counts = entriesOf(step.clears).filter((entry) => modeTracker.trusts(entry.point));
       if (step.clears.length > 0 && counts.length === 0) continue;
       const failed = yield* this.changeCounts(counts, 0, () => driver.runCommand(point, step));
+      // The other errors would promise that nothing has reached the module.
+      if (failed && hasBegun && failed.error !== 'rejected')
+        return failure('unconfirmed', `Some counts have been reset. As for the others: ${failed.message}`);
       if (failed) return failed;
+      hasBegun = true;
       this.deadline = performance.now() + MAX_START_DELAY_MS;
     }
     if (point.restarts) onRestart();

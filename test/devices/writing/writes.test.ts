@@ -170,3 +170,13 @@ describe('Modbus frames', () => {
     ]);
   });
 });
+
+it.each([
+  ['WJ168', 'modbus', { 'enc1.mode': 1 }],
+  ['WJ63', 'character', {}],
+])('calls a reset of all counts unconfirmed when a %s is lost half way, over %s', async (model, protocol, values) => {
+  const rig = await startRig({ m: { model, protocol, module: { values } } });
+  rig.line.on('reply', ({ request }) => request.isWrite && setTimeout(() => rig.cable.unplug(), 1));
+  expect(await rig.write('m', { 'module.resetCounts': true })).toMatchObject({ error: 'unconfirmed' });
+  expect(writesOn(rig)).toHaveLength(1);
+});

@@ -16,8 +16,8 @@ export class Prober {
   /** The slowest of the module's recent turnarounds, in milliseconds. */
   private turnaround: number | undefined;
   private nextFullProbeAt = 0;
-  /** A reply has come after its short probe had ended, so all probes are full until the module has answered one. */
-  private isSlow = false;
+  /** A reply has come after its short probe had ended, so all probes are full until this time, or until one is answered. */
+  private slowUntil = 0;
 
   /** `onLateReply` is called when the module seems to be back, but slower than it was. */
   constructor(
@@ -28,17 +28,16 @@ export class Prober {
 
   noteAnswer(): void {
     this.turnaround = Math.max(this.bus.transactor.lastTurnaround, TURNAROUND_DECAY * (this.turnaround ?? 0));
-    this.isSlow = false;
-    this.nextFullProbeAt = 0;
+    this.slowUntil = this.nextFullProbeAt = 0;
   }
 
   async probe(ask: () => Promise<boolean>): Promise<boolean> {
     const { transactor, scheduler } = this.bus;
     const start = performance.now();
     // Where nothing is being polled, a short probe saves nobody any time.
-    const isFull = this.isSlow || start >= this.nextFullProbeAt || scheduler.schedule.empty;
+    const isFull = start < this.slowUntil || start >= this.nextFullProbeAt || scheduler.schedule.empty;
     const onLateReply = () => {
-      this.isSlow = true;
+      this.slowUntil = performance.now() + FULL_PROBE_PERIOD_MS;
       this.onLateReply();
     };
     if (!isFull) transactor.shortWait = { limit: this.shortLimit(), onLateReply };

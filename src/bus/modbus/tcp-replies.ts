@@ -33,9 +33,11 @@ export class TcpTransactions {
     return (this.id = (this.id + 1) & 0xffff);
   }
 
-  /** The reply to the latest request, as an RTU frame. */
-  find(bytes: Buffer, expectation: ExpectedReply): Buffer[] {
-    const { id } = this;
+  /** The reply to the request with this id, as an RTU frame. */
+  find(bytes: Buffer, expectation: ExpectedReply, id: number): Buffer[] {
+    // An earlier request is a short probe. An exception to it may be a gateway's, and does not show that the module is back.
+    if (id !== this.id)
+      return findTcpReplies(bytes, expectation, id).filter(({ length }) => length === expectation.length);
     let frames = findTcpReplies(bytes, expectation, id);
     const isExact = frames.length > 0;
     if (!isExact) frames = this.findTolerantly(bytes, expectation);

@@ -99,18 +99,19 @@ export class ModbusUnit {
         replyBytes: expectation.length,
         replyWithin,
         mirrored,
-        replySignature: replySignature,
+        replySignature,
         find,
       });
     }
     let tcp = transactions.get(transactor);
     if (!tcp) transactions.set(transactor, (tcp = new TcpTransactions(transactor.link)));
+    const id = tcp.next();
     const reply = transactor.exchange({
-      frame: toTcpFrame(frame, tcp.next()),
+      frame: toTcpFrame(frame, id),
       replyBytes: expectation.length + MBAP_EXTRA_BYTES,
       replyWithin,
       mirrored,
-      find: (bytes) => tcp.find(bytes, expectation).map((found) => codec.decode(found)),
+      find: (bytes) => tcp.find(bytes, expectation, id).map((found) => codec.decode(found)),
       explain: (bytes) => tcp.explain(bytes, expectation),
     });
     if (!tcp.lacksIds) return reply;

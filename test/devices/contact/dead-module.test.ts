@@ -64,6 +64,31 @@ it.each([
   }
 });
 
+it.each([false, true])(
+  'is back within 10 s behind a busy gateway when it returns far slower (overtaken: %s)',
+  async (overtaken) => {
+    const rig = await startRig({ a: BUSY, d: BUSY }, optionsFor('a Modbus TCP gateway'));
+    rig.modules.d.powerOff();
+    await pass(40_000);
+    rig.line.decideFault = ({ unit }) => (unit === 2 ? { type: 'late', delay: 200, overtaken } : undefined);
+    rig.modules.d.powerOn();
+    expect(await rig.online('d')).toBeLessThan(10_000);
+  },
+);
+
+it('gets short probes again when one late reply was its last', async () => {
+  const rig = await startRig({ a: BUSY, d: BUSY }, { bus: { ...SERIAL, timeout: '1s' } });
+  rig.modules.d.powerOff();
+  await pass(40_000);
+  const before = await readsPerSecond(rig, 60);
+  rig.modules.d.powerOn();
+  rig.line.inject({ type: 'late', delay: 95 }, { when: ({ unit }) => unit === 2 });
+  await passUntil(() => rig.line.pendingFaults === 0);
+  rig.modules.d.powerOff();
+  await pass(60_000);
+  expect((await readsPerSecond(rig, 60)) / before).toBeGreaterThanOrEqual(0.97);
+});
+
 it('with a timeout of 45 s leaves the bus alive, marks what it holds up, and then holds up little', async () => {
   const models = {
     slow: { replyWithin: '45s', tags: { 'a.value': { table: 'holding', address: 0, type: 'uint16' } } },

@@ -121,9 +121,16 @@ export class ComputedDevices {
 
   /** A device is `starting` as long as its modules are, so that its first values are not published as bad. */
   private waitsForModules({ info }: LiveDevice): boolean {
-    const isStarting = (id: string) => !this.devices.has(id) && this.store.device(id)?.status.state === 'starting';
-    return this.tags.some(
-      ({ config }) => config.device === info.id && config.inputs.some(({ device }) => isStarting(device)),
-    );
+    const waiting = new Set<string>();
+    const waitsFor = ({ device, tag }: { device: string; tag: string }) =>
+      this.devices.has(device)
+        ? waiting.has(`${device}.${tag}`)
+        : this.store.device(device)?.status.state === 'starting';
+    for (const { config } of this.tags) {
+      if (!config.inputs.some(waitsFor)) continue;
+      if (config.device === info.id) return true;
+      waiting.add(fullNameOf(config));
+    }
+    return false;
   }
 }

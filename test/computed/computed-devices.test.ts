@@ -62,6 +62,20 @@ describe('a computed tag', () => {
     expect(sample('quality.rejects')).toMatchObject({ quality: 'bad', reason: expect.stringContaining('by zero') });
   });
 
+  test('is starting as long as a module is that it uses through another computed device', () => {
+    const { computed, store, read, pass } = start({ 'x.y': { inputs, formula: 'a + b' } });
+    const calc = { 'x.y': { inputs, formula: 'a + b' }, 'x.back': { inputs: { z: 'site.x.z' }, formula: 'z' } };
+    const site = { 'x.z': { inputs: { y: 'calc.x.y' }, formula: '2 * y' } };
+    const configs = load({ devices, computed: { calc, site } }).computed;
+    computed.removeChanged(configs);
+    computed.apply(configs);
+    pass(0);
+    const states = () => ['calc', 'site'].map((id) => store.device(id).status.state);
+    expect(states()).toEqual(['starting', 'starting']);
+    read(1, 2);
+    expect(states()).toEqual(['online', 'online']);
+  });
+
   test('never mixes an old intermediate result with a new input', () => {
     const { read, published } = start({
       'x.zero': { inputs: { a: inputs.a, twice: 'calc.x.twice' }, formula: 'twice - 2 * a' },

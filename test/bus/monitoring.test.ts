@@ -76,6 +76,16 @@ describe('a second master', () => {
     expect(rig.bus.health().secondMaster).toBeUndefined();
   });
 
+  test('forgets our own unanswered writes on a line that brings no stray byte', async () => {
+    const rig = await startRig({ packer });
+    rig.line.decideFault = ({ isWrite }) => (isWrite ? { type: 'silence' } : undefined);
+    for (let duty = 1; duty <= 3; duty++) {
+      await rig.write('packer', { 'do0.duty': duty });
+      await pass(61_000);
+    }
+    expect(rig.bus.secondMaster.unanswered.size).toBe(1);
+  });
+
   test.each(['modbus', 'character'])('is not seen in echoes, noise and late replies (%s)', async (protocol) => {
     const devices = { packer: { model: 'WJ63', protocol }, winder: { model: 'WJ168', protocol } };
     const rig = await startRig(devices, { bus: { ...SERIAL, echo: true }, line: { echo: true } });

@@ -58,7 +58,8 @@ export class SecondMasterWatch {
     const { request } = this;
     // The usual exchange brings its reply and nothing else, and must cost no search.
     if (outcome === 'ok' && request && this.heldBytes <= request.replyBytes) this.chunks.length = this.heldBytes = 0;
-    else if (this.heldBytes > 0) this.inspect();
+    // Silence leaves nothing to look at, but older failures must still be forgotten.
+    else this.inspect();
     // Even an exception may be the late reply to an earlier request, with the reply to this one still to come.
     if (request && outcome !== 'ok' && (outcome !== 'refused' || this.unanswered.size > 0)) {
       const [own] = splitFrames(request.frame);

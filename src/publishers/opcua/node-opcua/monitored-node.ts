@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
   AttributeIds,
-  type DataValue,
+  DataValue,
   EventFilterResult,
   type ISessionContext,
   makeNodeId,
@@ -16,6 +16,7 @@ import { nodeAt, nodeIdOf, type VirtualNode } from '../address-space/nodes.js';
 import type { DeviceIndex } from '../address-space/device-index.js';
 import type { Users } from '../security/users.js';
 import { tagValue } from '../address-space/tag-value.js';
+import { receivedNow } from './data-value.js';
 
 type ValueListener = (value: DataValue) => void;
 
@@ -44,6 +45,8 @@ export class MonitoredNode {
   semantic_version = 0;
   /** True from a change of the unit or the range until the client has been sent a value that says so. */
   hasUntoldSemanticChange = false;
+  /** The item's own copy of the number that it queued last, which it overwrites. */
+  readonly lastQueued = new DataValue(null);
   private readonly deviceId: string;
   private readonly path: string;
   private tag?: Tag;
@@ -118,7 +121,7 @@ export class MonitoredNode {
     // An item that is told of each change needs nothing kept for it. An item that is sampled does.
     const sample = changed ?? (this.unwatch ? device?.live.sample(this.path) : device?.lastReported(this.path));
     if (!device || !sample) return readAttribute(this.node(), AttributeIds.Value, false);
-    if (this.unwatch) return tagValue(device, sample.tag, sample);
+    if (this.unwatch) return receivedNow(tagValue(device, sample.tag, sample));
     const { status } = device.live;
     if (this.cached?.sample !== sample || this.cached.status !== status) {
       this.cached = { sample, status, value: tagValue(device, sample.tag, sample) };

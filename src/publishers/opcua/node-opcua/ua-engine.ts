@@ -31,6 +31,7 @@ import { HistoryReads } from '../history/history-reads.js';
 import type { InternalErrors } from './internal-errors.js';
 import { refuseUnusableFilter } from './monitored-items.js';
 import { MonitoredNode } from './monitored-node.js';
+import './notifications.js';
 import { findNode, NAMESPACE_INDEX, NAMESPACE_URI } from '../address-space/nodes.js';
 import type { Sessions } from '../security/sessions.js';
 import type { DeviceIndex } from '../address-space/device-index.js';

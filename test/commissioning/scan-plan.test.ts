@@ -1,5 +1,8 @@
 import { expect, test } from 'vitest';
+import { configurationFor } from '../../src/commissioning/scan/scan-config.js';
 import { serialPasses, tcpPasses } from '../../src/commissioning/scan/scan-plan.js';
+import { parseConfig } from '../../src/config/load.js';
+import { findModel } from '../../src/mappers/wayjun/index.js';
 
 test("every setting is tried once, the factory's and the low addresses first", () => {
   const tried = serialPasses({ type: 'serial', path: 'port' }).flatMap(({ bus, addresses }) =>
@@ -17,4 +20,12 @@ test.each([
 ])('a host with port %s is asked on %j alone', (port, expected) => {
   const passes = tcpPasses({ type: 'tcp', host: 'wj165.example' }, port);
   expect(passes.map(({ bus, protocol }) => `${bus.port} ${protocol}`)).toEqual(expected);
+});
+
+test('the printed configuration keeps the durations that the scan was given', () => {
+  const link = { type: 'tcp', host: 'wj165.example', port: 502, timeout: 2000, connectDelay: 500 };
+  const text = configurationFor([
+    { bus: { id: 'direct', ...link }, protocol: 'modbus', address: 1, model: findModel('WJ165') },
+  ]);
+  expect(parseConfig(text, 'gateway.yaml', {}).buses).toMatchObject([link]);
 });

@@ -16,8 +16,8 @@ const lineKey = (finding: Finding) => JSON.stringify(placeOf(finding).line);
 function busEntry(finding: Finding): object {
   const { bus } = finding;
   const path = bus.type === 'serial' && bus.path.includes('/') && { path: resolve(bus.path) };
-  const timeout = bus.timeout === undefined ? undefined : `${bus.timeout}ms`;
-  return { ...bus, id: undefined, ...path, ...placeOf(finding).line, timeout };
+  const [timeout, connectDelay] = [bus.timeout, bus.connectDelay].map((ms) => ms && `${ms}ms`);
+  return { ...bus, id: undefined, ...path, ...placeOf(finding).line, timeout, connectDelay };
 }
 
 /** A configuration for the modules found, or nothing if there are none. Comments say what it leaves out. */

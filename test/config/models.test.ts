@@ -158,3 +158,13 @@ describe('a model in its own file', () => {
     expectMistake(site('gone.yaml'), 'models.meter', 'gone.yaml does not exist', {}, path);
   });
 });
+
+it("refuses a period whose tag would have the name of one of the model's, and takes the others", () => {
+  const tags = {
+    'flow.volume': { plcAddress: 30001, type: 'uint32', counter: true },
+    'flow.lastMonth': { plcAddress: 30003, type: 'uint32' },
+  };
+  const withPeriods = (periods) => ({ ...site({ tags }, { channels: { flow: { periods } } }), history: {} });
+  expectMistake(withPeriods(['day', 'month']), 'devices.one.channels.flow.periods', 'rename flow.lastMonth');
+  expect(load(withPeriods(['day'])).devices[0].channels.flow.periods).toEqual(['day']);
+});

@@ -60,8 +60,15 @@ export type Channels = Readonly<Record<string, ChannelOptions>>;
 /** The keys that have an effect only on a channel that counts. */
 export const COUNTING_KEYS = ['scale', 'topRate', 'rateWindow', 'stopAfter', 'periods'] as const;
 
-/** The fields that a key adds to its channel, which a custom model must leave free. */
-const ADDED_FIELDS = { rateWindow: ['rate'], stopAfter: ['running', 'runTime'], periods: ['lastBatch'] };
+/** The fields that each key adds to its channel, which a described model must leave free. */
+const addedFields = ({ periods = [] }: ChannelOptions) => ({
+  rateWindow: ['rate'],
+  stopAfter: ['running', 'runTime'],
+  periods: periods.flatMap((period) => {
+    const name = period.replace(/^./, (first) => first.toUpperCase());
+    return period === 'batch' ? 'lastBatch' : [`this${name}`, `last${name}`];
+  }),
+});
 
 function checkKeys(options: ChannelOptions, node: ConfigNode, points: readonly Point[]): void {
   const given = (key: string) => node.get(key).present;
@@ -83,7 +90,7 @@ function checkKeys(options: ChannelOptions, node: ConfigNode, points: readonly P
       .get('ratePer')
       .reportKey(`${node.name} measures no frequency, so it has no rate; add rateWindow, or remove this key`);
   }
-  for (const [key, added] of Object.entries(ADDED_FIELDS)) {
+  for (const [key, added] of Object.entries(addedFields(options))) {
     const taken = given(key) && points.find(({ field }) => added.includes(field));
     if (taken) node.get(key).reportKey(`adds a tag that the model has already; rename ${taken.name} in the model`);
   }

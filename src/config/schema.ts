@@ -36,7 +36,7 @@ export function jsonSchema(): object {
       // A bare `opcua:` is null to an editor.
       if (each.type === 'object' && !each.required && path.length > 0)
         Object.assign(each, { type: ['object', 'null'] });
-      if (each.type === 'array') each.minItems = 1;
+      if (each.type === 'array') each.minItems ??= 1;
     },
   });
   return {

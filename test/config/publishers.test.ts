@@ -115,3 +115,8 @@ describe('the OPC UA server', () => {
     expect(load({ opcua: { host: '192.0.2.1', port: 9464 }, http: {} }).http.port).toBe(9464);
   });
 });
+
+it('takes an empty list of trends, but no empty list of tags to publish', () => {
+  expect(load({ history: { tags: [] } }).history.tags).toEqual([]);
+  expectMistake({ mqtt: { local: { url: 'mqtt://broker.example', tags: [] } } }, 'mqtt.local.tags', 'is empty');
+});

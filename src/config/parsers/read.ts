@@ -100,11 +100,11 @@ function readMap({ keyType, valueType }: z.ZodRecord<z.ZodString, z.ZodType>, no
   );
 }
 
-function readList({ element }: z.ZodArray<z.ZodType>, node: ConfigNode): unknown {
+function readList(list: z.ZodArray<z.ZodType>, node: ConfigNode): unknown {
   const { problems } = node.file.context;
   const known = problems.length;
-  const values = node.elements().map((each) => readShape(element, each));
-  if (values.length === 0) return node.report('is empty; list at least one');
+  const values = node.elements().map((each) => readShape(list.element, each));
+  if (values.length === 0 && list.meta()?.minItems !== 0) return node.report('is empty; list at least one');
   return values.includes(undefined) || problems.length > known ? undefined : values;
 }
 

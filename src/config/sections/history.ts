@@ -50,6 +50,7 @@ export const historySchema = z.strictObject({
   every: duration('100ms', '24h').prefault('10s').describe('A trend gets at most one point in this time.'),
   tags: z
     .array(label)
+    .meta({ minItems: 0 })
     .optional()
     .describe('The tags with a trend, as patterns; by default the process tags of named channels, and computed tags.'),
   maxSize: size('1MB').prefault('1GB').describe('The size of the history database. The oldest trends go first.'),

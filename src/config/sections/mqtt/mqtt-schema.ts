@@ -59,11 +59,7 @@ export const destinationSchema = z.strictObject({
   interval: durationOr(0)
     .optional()
     .describe('Send one data message for each device in this time, with its latest values. Events are not held.'),
-  tags: z
-    .array(label)
-    .min(1, 'needs at least one pattern, such as "*.total"; without this key every tag is published')
-    .optional()
-    .describe('Publish only these tags, as patterns such as "*.total".'),
+  tags: z.array(label).optional().describe('Publish only these tags, as patterns such as "*.total".'),
   heartbeat: durationOr(0).prefault('60s').describe('How often every tag is sent, changed or not; 0 or off for never.'),
   tagTopics: flag.prefault(false).describe('Also publish each tag on a topic of its own. For json and aws.'),
   retain: flag.optional().describe('Retain status, meta and tag topics; by default on for json and off for aws.'),

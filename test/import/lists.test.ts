@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { Row } from '../../src/import/sheets/row.js';
 import { fixture, importFrom, readingsOf } from './support.js';
 
 /** Asserts that the last row alone is refused, and that the rest is as without it. */
@@ -99,9 +100,23 @@ describe('a register list', () => {
     ['PLC address', 'Holding registers', '40011', 'holding', 10],
     ['Address', 'Input register', '0x0010', 'input', 16],
     ['Address', 'holding', '0010H', 'holding', 16],
+    ['Address (hex)', 'holding', '10', 'holding', 16],
+    ['Register [Hexadecimal]', 'holding', '0010', 'holding', 16],
+    ['Address (hex)', 'holding', '1E2', 'holding', 0x1e2],
+    ['Address (dec)', 'holding', '10', 'holding', 10],
   ])('takes the %s %s %s', async (title, typedTable, typed, table, address) => {
     const { config } = await importFrom(`Name,Table,${title},Type\na.b,${typedTable},${typed},UINT16`);
     expect(config.devices[0].model.points[0].register).toMatchObject({ table, address });
+  });
+
+  it('refuses a hex cell that a spreadsheet has stored as a number', () => {
+    const row = new Row(2, new Map([['address', 1e2]]), { titles: new Map([['address', 'Address (hex)']]) });
+    expect(() => row.whole('address')).toThrow('start it with 0x');
+  });
+
+  it('says how it took Scale and Offset, which mean other things in some manuals', async () => {
+    const { yaml } = await importFrom('Name,Address,Offset,Type\na.b,40003,2,uint16');
+    expect(yaml).toMatch(/^# - A value is raw × Scale \+ Offset/m);
   });
 
   it.each([

@@ -59,6 +59,9 @@ const BYTE_ORDER = {
   reason: 'A value of 32 or 64 bits without a byte order is ABCD, high word first. Many devices need CDAB.',
 };
 
+const SCALING =
+  "A value is raw × Scale + Offset. If the manual divides by 10, write 1/10. If Offset is the register's place, remove that column.";
+
 function wireAddress(row: Row, table: Table, draft: Draft): number {
   const text = row.text('address') ?? row.missing('address');
   draft.assume('An address beside a table counts from 0, as on the wire. If the manual counts from 1, subtract 1.');
@@ -66,7 +69,9 @@ function wireAddress(row: Row, table: Table, draft: Draft): number {
   if (/^\d{5,6}$/.test(text) && plcLocation(text)?.table === table) {
     row.refuse('address', 'may be a PLC address or a wire address; put it in a column PLC Address, or write it in hex');
   }
-  if (/^0+[1-9]\d+$/.test(text)) row.refuse('address', 'may be decimal or hex; drop the zeros, or start it with 0x');
+  if (/^0+[1-9]\d+$/.test(text) && !row.isHex('address')) {
+    row.refuse('address', 'may be decimal or hex; drop the zeros, or start it with 0x');
+  }
   return row.whole('address') ?? 0;
 }
 
@@ -120,6 +125,7 @@ function registerOf(row: Row, draft: Draft): Register {
     net: row.flag('net') || undefined,
     description: row.text('description'),
   };
+  if (keys.scale ?? keys.offset) draft.assume(SCALING);
   return { name, unitId: row.whole('unitId'), keys };
 }
 

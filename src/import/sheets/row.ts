@@ -109,9 +109,19 @@ export class Row {
     return parts.length === 2 ? parts.map((part) => this.parse(key, part.trim())).join('/') : this.decimal(key);
   }
 
+  /** Whether the column's title says that its numbers are hex, as in `Address (hex)`. */
+  isHex(key: string): boolean {
+    return /[([](in )?hex[a-z.]*[)\]]/i.test(this.context.titles.get(key) ?? '');
+  }
+
   whole(key: string): number | undefined {
     const text = this.text(key);
     if (text === undefined) return undefined;
+    if (this.isHex(key) && !/^0x/i.test(text)) {
+      // A spreadsheet stores the hex digits 1E2 as the number 100.
+      const isAsTyped = typeof this.cells.get(key) === 'string' && /^[\da-f]{1,8}h?$/i.test(text);
+      return isAsTyped ? parseInt(text, 16) : this.refuse(key, 'is not hex text; type it again, and start it with 0x');
+    }
     const value = /^0x[\da-f]+$/i.test(text) ? Number(text) : this.decimal(key);
     return Number.isSafeInteger(value) ? value : this.refuse(key, 'is not a whole number');
   }

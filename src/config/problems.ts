@@ -50,10 +50,12 @@ export class ConfigError extends UsageError {
   }
 }
 
+/** A name in the form in which its spellings are compared. */
+export const plain = (name: string) => name.toLowerCase().replace(/[\s_-]/g, '');
+
 /** The name that was probably meant. */
 export function closest(typed: string, names: Iterable<string>): string | undefined {
   if (typed.length > 100) return undefined;
-  const plain = (name: string) => name.toLowerCase().replace(/[\s_-]/g, '');
   const wanted = plain(typed);
   let best: string | undefined;
   let limit = wanted.length < 4 ? 2 : wanted.length < 9 ? 3 : 4;

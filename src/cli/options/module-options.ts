@@ -9,7 +9,7 @@ import { wholeNumber, parseParity } from './arguments.js';
 import { addLinkOptions, busOf, carriesOnlyCharacter, parseBaudRate } from './link-options.js';
 import type { LinkOptions } from './link-options.js';
 
-// The one way in which `read`, `write`, `send` and `configure` name a module.
+// The one way in which `read`, `write`, `send`, `configure` and `doctor` name a module.
 
 export interface ModuleOptions extends LinkOptions {
   readonly address?: number;

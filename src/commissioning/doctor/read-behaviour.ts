@@ -15,7 +15,7 @@ export const MAX_READ_REGISTERS = maxReadCount('holding');
 /** One lost reply must not pass for a limit of the module. */
 const TRIES_PER_PROBE = 2;
 
-export const describeSpan = ({ table, address, count }: Span) =>
+const describeSpan = ({ table, address, count }: Span) =>
   `${table} ${address}${count > 1 ? `-${address + count - 1}` : ''}`;
 
 export function describeFailure({ kind, exception, message }: ExchangeError): string {

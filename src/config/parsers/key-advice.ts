@@ -1,4 +1,4 @@
-import { closest, listed } from '../problems.js';
+import { closest, listed, plain } from '../problems.js';
 import type { ConfigNode } from '../yaml/config-file.js';
 
 // Says why a key is wrong: it has another name in other programs, belongs elsewhere, or is misspelt.
@@ -55,8 +55,6 @@ const MISPLACED: readonly (readonly [sibling: string, key: RegExp, advice: strin
   ['whenBad', /^(slave|unit)(id)?$/, 'is not needed, because the server answers every unit id; remove it'],
   ['clientId', /^port$/, 'belongs in the url, as in mqtt://broker.example:1883'],
 ];
-
-const plain = (key: string) => key.toLowerCase().replace(/[\s_-]/g, '');
 
 /** `meant` is the known key that was probably meant, which then need not be reported as missing too. */
 export function adviceOnKey(

@@ -65,9 +65,8 @@ export class ConfigFile {
     try {
       return this.treeOf(content.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n'));
     } catch (error) {
-      if (error instanceof AliasLimitError) this.report(error.offset, [], error.message);
-      else if (error instanceof UnreadableYamlError) this.report(error.offset, [], error.message);
-      else throw error;
+      if (!(error instanceof AliasLimitError || error instanceof UnreadableYamlError)) throw error;
+      this.report(error.offset, [], error.message);
       return undefined;
     }
   }

@@ -1,9 +1,9 @@
 import { tidy } from '../../common/codecs.js';
+import { isBitTable } from '../../mappers/planning/spans.js';
 import type { Draft, Layout } from '../draft.js';
 import { cleanText, refuseRow, type Row } from '../sheets/row.js';
 import {
   addRegisters,
-  holdsBits,
   NOT_A_PLC_ADDRESS,
   plcLocation,
   plcLocationIn,
@@ -68,7 +68,7 @@ function registerOf(row: Row, sixDigitsOnly: boolean, draft: Draft): Register {
   const name = row.text('name') ?? row.missing('name');
   const stated = row.choice<string | undefined>('type', { ...KEPWARE_TYPES, default: undefined }, TYPE_ADVICE);
   const location = locationOf(row, stated, sixDigitsOnly, draft);
-  const isBit = holdsBits(location.table) || location.bit !== undefined;
+  const isBit = isBitTable(location.table) || location.bit !== undefined;
   if (stated === 'bool' && !isBit) {
     row.refuse('address', 'is a whole register, but the type is Boolean; add the bit, as in 40001.0, in a text cell');
   }

@@ -1,4 +1,6 @@
+import { PLC_TABLES } from '../../config/sections/models/models.js';
 import type { Table } from '../../mappers/model.js';
+import { isBitTable } from '../../mappers/planning/spans.js';
 import { SERIAL_BUS, type Draft, type Keys } from '../draft.js';
 import { refuseRow, type Row } from '../sheets/row.js';
 
@@ -20,8 +22,6 @@ export interface Register {
   readonly keys: Keys & Location & { readonly type?: string; readonly access?: string; readonly byteOrder?: string };
 }
 
-const PLC_TABLES: Readonly<Record<string, Table>> = { 0: 'coil', 1: 'discrete', 3: 'input', 4: 'holding' };
-
 /** The place that a PLC address names: its first digit is the table, and the rest counts from 1. */
 export function plcLocation(digits: string, radix = 10): Location | undefined {
   const table = PLC_TABLES[digits.charAt(0)];
@@ -31,8 +31,6 @@ export function plcLocation(digits: string, radix = 10): Location | undefined {
 
 export const NOT_A_PLC_ADDRESS =
   'is not a Modbus address; these start at 00001 (coil), 10001 (discrete), 30001 (input) or 40001 (holding)';
-
-export const holdsBits = (table: Table) => table === 'coil' || table === 'discrete';
 
 /** Reads a PLC address with an optional bit, such as `40001.3`, from a cell that a spreadsheet may have taken for a number. */
 export function plcLocationIn(row: Row, key: string, isBoolean: boolean, draft: Draft): Location {
@@ -48,7 +46,7 @@ export function plcLocationIn(row: Row, key: string, isBoolean: boolean, draft: 
     (lostZeros || digits.length >= 5 ? plcLocation(digits.padStart(5, '0')) : undefined) ??
     row.refuse(key, NOT_A_PLC_ADDRESS);
   // A program that keeps addresses as numbers may write 40001 as 40001.0.
-  const hasBit = bit !== undefined && (Number(bit) > 0 || (isBoolean && !holdsBits(location.table)));
+  const hasBit = bit !== undefined && (Number(bit) > 0 || (isBoolean && !isBitTable(location.table)));
   return hasBit ? { ...location, bit: Number(bit) } : location;
 }
 

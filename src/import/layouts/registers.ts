@@ -1,8 +1,9 @@
 import type { Table } from '../../mappers/model.js';
+import { isBitTable } from '../../mappers/planning/spans.js';
 import type { Draft, Layout } from '../draft.js';
 import { keywordOf, refuseRow, type Row } from '../sheets/row.js';
 import { KEPWARE_TYPES } from './kepware.js';
-import { addRegisters, holdsBits, plcLocation, plcLocationIn, type Location, type Register } from './register-model.js';
+import { addRegisters, plcLocation, plcLocationIn, type Location, type Register } from './register-model.js';
 
 // A register list whose columns are the keys of a described model's tags.
 
@@ -101,7 +102,7 @@ function registerOf(row: Row, draft: Draft): Register {
   const type = typed && (OTHER_TYPE_NAMES.get(keywordOf(typed)) ?? keywordOf(typed));
   if (type === 'int' || type === 'uint') row.refuse('type', `may have 16 or 32 bits; write ${type}16 or ${type}32`);
   const location = locationOf(row, type === 'bool', draft);
-  const isBoolean = type === 'bool' || holdsBits(location.table) || location.bit !== undefined;
+  const isBoolean = type === 'bool' || isBitTable(location.table) || location.bit !== undefined;
   const [min, max] = [row.decimal('min'), row.decimal('max')];
   if ((min === undefined) !== (max === undefined)) refuseRow('a range needs both Min and Max');
   const scale = row.scale('scale');

@@ -6,6 +6,7 @@ import {
   type TagDescription,
 } from '../../../mappers/custom-model.js';
 import type { Model, Table } from '../../../mappers/model.js';
+import { isBitTable } from '../../../mappers/planning/spans.js';
 import { findModel } from '../../../mappers/wayjun/index.js';
 import { readText } from '../../yaml/files.js';
 import { checkWholeBlocks } from '../../tags/whole-blocks.js';
@@ -21,13 +22,13 @@ type Location = Pick<TagDescription, 'table' | 'address'>;
 export type TagKeysMatch = AssertNone<KeysApart<Omit<TagDraft, 'plcAddress'>, Omit<TagDescription, 'name'>>>;
 export type ModelKeysMatch = AssertNone<KeysApart<DraftOf<typeof descriptionSchema>, Omit<ModelDescription, 'name'>>>;
 
-const PLC_TABLES: Record<string, Table> = { 0: 'coil', 1: 'discrete', 3: 'input', 4: 'holding' };
-const holdsBits = (table: Table) => table === 'coil' || table === 'discrete';
+/** The table that the first digit of a PLC address names. */
+export const PLC_TABLES: Readonly<Record<string, Table>> = { 0: 'coil', 1: 'discrete', 3: 'input', 4: 'holding' };
 
 /** Manuals print 30001 for input register 0. A few devices do use such addresses, so this is only a warning. */
 function warnIfPlcNumber(table: Table | undefined, address: number, node: ConfigNode): void {
   const named = address > 10_000 && address % 10_000 > 0 ? PLC_TABLES[Math.floor(address / 10_000)] : undefined;
-  const isOtherKind = named && table && named !== table && (holdsBits(named) || holdsBits(table));
+  const isOtherKind = named && table && named !== table && (isBitTable(named) || isBitTable(table));
   // An address in hex was not copied from a PLC column.
   if (!named || !table || isOtherKind || (typeof node.value === 'string' && /^0x/i.test(node.value))) return;
   node.warn(
@@ -104,18 +105,18 @@ function buildTag(name: string, { plcAddress, ...draft }: TagDraft, node: Config
   if (!location) return undefined;
   const { table } = location;
   const isBit = node.get('bit').present;
-  const isByte = node.get('byte').present && !isBit && !holdsBits(table);
-  if (!node.get('type').present && !holdsBits(table) && !isBit && !isByte) {
+  const isByte = node.get('byte').present && !isBit && !isBitTable(table);
+  if (!node.get('type').present && !isBitTable(table) && !isBit && !isByte) {
     return node.get('type').report('is missing; give how the value is stored, such as uint16, int32 or float32');
   }
   const type = node.get('type').present ? draft.type : isByte ? 'uint16' : 'bool';
   if (!type || (isBit && draft.bit === undefined)) return undefined;
-  if (type !== 'bool' && (holdsBits(table) || isBit)) {
+  if (type !== 'bool' && (isBitTable(table) || isBit)) {
     return node.get('type').report(`a ${isBit ? 'bit' : table} can only be bool; remove this key`);
   }
 
   const tag = assumeComplete<TagDescription>({ name, ...draft, ...location, type });
-  if (holdsBits(table)) refuseKeys(node, ['bit', 'invalid'], `a ${table} is a single bit`);
+  if (isBitTable(table)) refuseKeys(node, ['bit', 'invalid'], `a ${table} is a single bit`);
   if (type === 'bool')
     refuseKeys(
       node,
@@ -196,7 +197,7 @@ function buildModel(
   checkOverlaps(tags, section);
   checkDerivedNames(tags, section);
   const location = identity && locate(identity, node.get('identity'));
-  if (location && holdsBits(location.table)) node.get('identity').report('must be an input or holding register');
+  if (location && isBitTable(location.table)) node.get('identity').report('must be an input or holding register');
   const blocks = alwaysRead?.flatMap((draft, index) => {
     const start = draft && locate(draft, node.get('alwaysRead').elements()[index] ?? node);
     return start && draft.count ? { ...start, count: draft.count } : [];

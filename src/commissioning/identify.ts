@@ -81,7 +81,7 @@ export async function identify(transactor: Transactor, target: Target): Promise<
   if (!model) {
     throw new Error(
       `The device at ${describeTarget(target)} is no WAYJUN module (${describeIdentity(identity)}). ` +
-        "Another maker's device is read and written with --config and --device.",
+        'For a ready meter give --model, and for a described device --config and --device.',
     );
   }
   if (target.model && target.model !== model) {

@@ -82,6 +82,6 @@ async function restore(file: string, options: DataDirOptions): Promise<void> {
 export function define(command: Command): void {
   addDataDirOptions(command)
     .argument('<file>', 'a file that pulsegate backup made')
-    .addHelpText('after', '\nA running gateway restarts by itself. What the data folder held is kept beside it.')
+    .addHelpText('after', '\nA running gateway restarts by itself. What the data folder held is kept in a subfolder.')
     .action(restore);
 }

@@ -26,6 +26,7 @@ The gateway adds these to the values that it reads.
 | \`total\` | for every count | the [lifetime total](totals.md) |
 | \`uncertainty\` | for every count | [by how much the total may be off](totals.md#when-a-total-is-uncertain); normally 0 |
 | \`running\`, \`runTime\` | with \`stopAfter\` | [whether counts keep coming](totals.md#slow-pulses-machines-and-batches), and the lifetime seconds of that |
+| \`thisDay\`, \`lastDay\`, and the same for \`Hour\`, \`Shift\` and \`Month\` | with \`periods\` | [what was counted in the open period and in the one before](history.md#period-tags-and-events), × scale |
 | \`lastBatch\` | with \`periods: [batch]\` | what was counted before the last reset, × scale |
 | \`amount\` | with a \`scale\` | count × scale |
 | \`totalAmount\` | with a \`scale\` | total × scale; a new scale applies to the whole total |

@@ -126,9 +126,12 @@ export class Transactor extends EventEmitter<TransactorEvents> {
     let sentAt = performance.now();
     try {
       const preparing = this.link.prepare(this.settings.connectDelay);
-      if (preparing) await this.onSameLink(preparing);
+      const { generation } = this.link;
+      if (preparing) await preparing;
       if (this.timing.gap > 0) await this.silence();
-      if (!this.link.up) throw new ExchangeError('link', this.link.reason, { sent: false });
+      // A request is meant for the module that was checked, and another one may be behind a new connection.
+      if (!this.link.up || generation !== this.link.generation)
+        throw new ExchangeError('link', this.link.reason, { sent: false });
       sentAt = performance.now();
       const reply = await this.send(request, sentAt, shortWait);
       this.lastTurnaround = reply.turnaround;
@@ -163,13 +166,6 @@ export class Transactor extends EventEmitter<TransactorEvents> {
     if (request.find(received).length === 0) return;
     this.abandoned = undefined;
     wait.onLateReply();
-  }
-
-  /** A request is meant for the module that was checked, and another one may be behind a new connection. */
-  private async onSameLink(wait: Promise<void>): Promise<void> {
-    const { generation } = this.link;
-    await wait;
-    if (generation !== this.link.generation) throw new ExchangeError('link', this.link.reason, { sent: false });
   }
 
   private async silence(): Promise<void> {

@@ -217,3 +217,15 @@ describe('the network', () => {
     expect(await firstCount(transactor)).toBe('!0000000007');
   });
 });
+
+it('does not send a request to a converter that has reconnected during the gap', async () => {
+  const line = lineWith('WJ63');
+  const { port } = await serving(serveTcp(line));
+  const { link, transactor } = open({ type: 'rtu-over-tcp', host: HOST, port, gap: 1000 });
+  await once(link, 'up');
+  await modelCode(transactor);
+  const refused = expect(modelCode(transactor)).rejects.toMatchObject({ kind: 'link', sent: false });
+  link.drop('replaced');
+  await refused;
+  expect(line.stats.requests).toBe(1);
+});

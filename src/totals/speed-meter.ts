@@ -19,6 +19,7 @@ export class SpeedMeter {
   private readonly smoothingSeconds: number;
   private windowGain = 0;
   private windowSeconds = 0;
+  private idleSeconds = 0;
   private furthest = 0;
 
   constructor(
@@ -33,8 +34,11 @@ export class SpeedMeter {
   learn(state: CounterState, gain: number, seconds: number): void {
     this.pace = (this.pace * this.smoothingSeconds + Math.abs(gain)) / (this.smoothingSeconds + seconds);
     // A burst that is over must not let a spike after it pass as ordinary.
-    if (!this.traits.net)
-      this.pace = Math.min(this.pace, backedRate(gain, seconds, oneCount(state.count, this.traits)));
+    this.idleSeconds = gain === 0 ? this.idleSeconds + seconds : 0;
+    if (!this.traits.net) {
+      const backed = backedRate(gain, this.idleSeconds || seconds, oneCount(state.count, this.traits));
+      this.pace = Math.min(this.pace, backed);
+    }
     // A lone pulse is measured from the pulse before it, or every slow meter would seem to count once a second.
     const isOver = this.windowSeconds >= MIN_PEAK_WINDOW_S && (this.windowGain !== 0 || Math.abs(gain) > 1);
     if (isOver || gain * this.windowGain < 0) this.windowGain = this.windowSeconds = 0;

@@ -28,6 +28,8 @@ const holdYoungGeneration = () => setFlagsFromString('--semi-space-growth-factor
  * the large modules load and make it larger.
  */
 export function keepHeapSmall(): void {
+  // Helper threads mostly wait for each other in so small a young generation. With OPC UA, that is 10% of all CPU time.
+  setFlagsFromString('--no-parallel-scavenge');
   const [, ...settableAtRunTime] = HEAP_FLAGS;
   if (settableAtRunTime.some((flag) => process.execArgv.includes(flag))) return;
   for (const flag of settableAtRunTime) setFlagsFromString(flag);

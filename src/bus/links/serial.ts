@@ -60,8 +60,9 @@ function pumpDescriptor(port: UnixPort, receiver: StreamReceiver, fail: (error: 
     } catch (failure) {
       if (codeOf(failure) !== 'EAGAIN' && codeOf(failure) !== 'EINTR') return fail(failure);
     }
-    port.poller.once('readable', drain);
+    // The gap before the next request is timed from here, so the bytes are handed on first.
     if (length > 0) receiver.data(Buffer.from(buffer.subarray(0, length)));
+    if (port.isOpen) port.poller.once('readable', drain);
   };
   port.poller.once('readable', drain);
   return (bytes) => {

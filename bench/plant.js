@@ -39,13 +39,15 @@ function drive(line, name) {
       request.device.set(`${input.channel}.count`, request.unit * 1_000_000 + turn);
     });
   });
-  line.on('reply', ({ request, faults, at }) => {
+  function noteReply({ request, faults, at }) {
     if (lines.length === 1)
       log.exchanges.push({ start: toShared(request.at), end: toShared(at), isWrite: request.isWrite });
     if (!readsCounts(request) || faults.length > 0) return;
     noteRead(line, toShared(request.at));
     log.replies.push([name ?? `m${request.unit}`, request.device.get('enc0.count'), toShared(at)]);
-  });
+  }
+  // The event comes before the reply is sent, and the notes would make that 0.05 ms late.
+  line.on('reply', (reply) => queueMicrotask(() => noteReply(reply)));
 }
 
 /** Its clock stands still, so that the counts move only as `drive` moves them. */

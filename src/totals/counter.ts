@@ -204,12 +204,8 @@ export class Counter {
     if (!head || this.presetIsOpen || this.tracker.wakesUp(state, head.count, head.now)) return true;
     const unwatched =
       head.interruption !== Interruption.none || head.now - this.tracker.since >= 1000 * MIN_LONG_PAUSE_S;
-    return (
-      (head.count !== state.count || head.interruption >= Interruption.stop) &&
-      head.count !== 0 &&
-      unwatched &&
-      this.host.fellAt > this.tracker.since
-    );
+    const mayHaveMoved = head.count !== state.count || (head.interruption >= Interruption.stop && head.count !== 0);
+    return mayHaveMoved && unwatched && this.host.fellAt > this.tracker.since;
   }
 
   private start(): CounterState {

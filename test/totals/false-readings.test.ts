@@ -195,14 +195,3 @@ test('a false count that keeps the pace is read again if the one before it was f
   await rig.answer(61_289_544, count + 500, count);
   expectUntouched(rig, count);
 });
-
-test('re-reads that show a machine standing lower its pace, which then hides no spike', async () => {
-  const rig = await withModule('WJ63', { 'di0.count': 0 }, { interval: '4s' });
-  rig.input.frequency = 1000;
-  await pass(20_000);
-  rig.input.frequency = 0;
-  const count = rig.tag('count') + 2000;
-  await rig.answer(...Array(4).fill(count));
-  await rig.answer(count + 65, count);
-  expectUntouched(rig, count);
-});

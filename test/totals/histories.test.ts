@@ -47,6 +47,13 @@ test('passing false readings change nothing', { timeout: TIMEOUT_MS }, () => {
   expect(seedsOf(({ exact, flagged, steadyExcess }) => (!exact || flagged) && steadyExcess === 0)).toEqual([]);
 });
 
+test.each([
+  ['a spike just after a machine has stopped', 2_018_747],
+  ['zeros on every channel, one of which is an axis near home', 2_018_753],
+])('nothing comes of %s', (_, seed) => {
+  expect(runHistory('falseReadings', seed)).toMatchObject({ exact: true, flagged: false, overshoot: 0 });
+});
+
 test('batches that are reset elsewhere lack only pulses that no reading saw', { timeout: TIMEOUT_MS }, () => {
   const seedsOf = run('batches');
   expect(seedsOf(({ withinBound }) => !withinBound)).toEqual([]);

@@ -33,8 +33,8 @@ export class SpeedMeter {
   /** Takes a gain that is beyond doubt. */
   learn(state: CounterState, gain: number, seconds: number): void {
     this.pace = (this.pace * this.smoothingSeconds + Math.abs(gain)) / (this.smoothingSeconds + seconds);
-    // A burst that is over must not let a spike after it pass as ordinary.
     this.idleSeconds = gain === 0 ? this.idleSeconds + seconds : 0;
+    // A burst that is over must not let a spike after it pass as ordinary.
     if (!this.traits.net) {
       const backed = backedRate(gain, this.idleSeconds || seconds, oneCount(state.count, this.traits));
       this.pace = Math.min(this.pace, backed);

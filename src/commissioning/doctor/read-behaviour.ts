@@ -3,7 +3,7 @@ import { describeException } from '../../bus/modbus/exceptions.js';
 import type { Model, Span } from '../../mappers/model.js';
 import { planReads } from '../../mappers/planning/modbus-plan.js';
 import { ReadRules } from '../../mappers/planning/read-rules.js';
-import { endOf, isBitTable, maxReadCount, spanOf } from '../../mappers/planning/spans.js';
+import { labelOf, endOf, isBitTable, maxReadCount, spanOf } from '../../mappers/planning/spans.js';
 import { MODEL_QUERY } from '../../mappers/wayjun/index.js';
 import { note, ok, type Finding } from './findings.js';
 import type { Protocols, ReadRegisters } from './protocols.js';
@@ -14,9 +14,6 @@ const TURNAROUND_READS = 10;
 export const MAX_READ_REGISTERS = maxReadCount('holding');
 /** One lost reply must not pass for a limit of the module. */
 const TRIES_PER_PROBE = 2;
-
-const describeSpan = ({ table, address, count }: Span) =>
-  `${table} ${address}${count > 1 ? `-${address + count - 1}` : ''}`;
 
 export function describeFailure({ kind, exception, message }: ExchangeError): string {
   if (exception !== undefined) return describeException(exception);
@@ -126,7 +123,7 @@ export async function probeReads(
   const hole = shortestHole(model, runs);
   if (hole && hole.span.count <= (longest.failure ? longest.count : MAX_READ_REGISTERS)) {
     const reply = await read(hole.span, TRIES_PER_PROBE);
-    const subject = `a read across undocumented addresses (${describeSpan(hole.span)})`;
+    const subject = `a read across undocumented addresses (${labelOf(hole.span)})`;
     if (reply instanceof ExchangeError)
       findings.push(note('Holes', `${subject} gets: ${describeFailure(reply)}; the gateway reads around them`));
     else {

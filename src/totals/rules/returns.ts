@@ -54,9 +54,12 @@ export function judgeReturn(
     : chosen;
 }
 
+const wasAwayTwice = (step: Step, earlier: EarlierCount) =>
+  Math.min(earlier.interruption, step.interruption) >= Interruption.stop;
+
 /** Whether the earlier module may answer again, although the step is better explained otherwise. */
 function mayBeSwappedBack(step: Step, earlier: EarlierCount, { fresh, again }: Stories): boolean {
-  if (Math.min(earlier.interruption, step.interruption) < Interruption.stop) return false;
+  if (!wasAwayTwice(step, earlier)) return false;
   if (again.type === 'counter-jump') return earlier.doubt > 0 && fresh.type !== undefined;
   const undoesGain = earlier.type === 'counter-gap' && isBreak(fresh) && !isBreak(again);
   return earlier.doubt > 0 || fresh.doubt > 0 || undoesGain;
@@ -135,8 +138,8 @@ function chooseReturn(
   // A batch may well reach the size of the one before, but not in one step that the input has never shown.
   const excess = distance - oneCount(step.to, traits) - travel(4 * peak, step);
   if (offBy > distance / 20 + travel(2 * peak, whole)) return fresh;
-  const wasAwayTwice = Math.min(earlier.interruption, step.interruption) >= Interruption.stop;
-  const isSuspicious = wasAwayTwice && peak > 0 && distance > MIN_SUSPICIOUS_RETURN_COUNTS + travel(1.2 * peak, step);
+  const isSuspicious =
+    wasAwayTwice(step, earlier) && peak > 0 && distance > MIN_SUSPICIOUS_RETURN_COUNTS + travel(1.2 * peak, step);
   if (excess <= 0)
     return isSuspicious ? { ...fresh, doubt: Math.abs(fresh.gain - returned.gain), type: 'counter-gap' } : fresh;
   const wasWaking = earlier.interruption > Interruption.none && step.autoSave !== false;

@@ -62,12 +62,13 @@ function simulateChannel(channel: Channel, calendar: Calendar, simulation: Requi
   const marks: Mark[] = [];
   const trends = channel.trends.map((trend) => ({ ...trend, points: [] as number[] }));
   const reading = { device, channel: id, unitsPerCount: channel.unitsPerCount, guess: false, closedBatch: undefined };
-  let [exact, counted, pace, previousTs, gap] = [0, 0, 0, 0, false];
+  // Whole thousandths add up exactly, where fractions of a count could end just short of the last one.
+  let [thousandths, counted, pace, previousTs, gap] = [0, 0, 0, 0, false];
   for (let ts = now - days * DAY_MS; ;) {
     const rate = rateOf(device, id, ts) ?? 0;
     const isRead = !Number.isNaN(rate);
     if (isRead) {
-      const gain = Math.trunc(exact) - counted;
+      const gain = Math.trunc(thousandths / 1000) - counted;
       counted += gain;
       periods.take({ ...reading, ts, previousTs, counted, gain, first: previousTs === 0, gap }, mayFall);
       marks.push(...(periods.state?.unsaved.splice(0) ?? []));
@@ -83,7 +84,7 @@ function simulateChannel(channel: Channel, calendar: Calendar, simulation: Requi
     if (ts === now) return { state: periods.state, marks, trends };
     const next = Math.min(now, calendar.nextBoundary(ts), hasTrends ? ts + trendStepMs : Infinity);
     // The module counts on through an outage.
-    exact += (pace * (next - ts)) / 1000;
+    thousandths += pace * (next - ts);
     ts = next;
   }
 }

@@ -33,6 +33,12 @@ function opened({ path }) {
   };
 }
 
+it.each([1, 137, 333, 449, 701, 999])('a simulated day that ends %i ms after the hour has every count', (offset) => {
+  const rateOf = (_device, channel) => (channel === 'di0' ? 1 : undefined);
+  const counts = simulateHistory(configOf({}, {}, dataFolder().path), { now: NOW + offset, days: 1, rateOf });
+  expect(counts.get('m.di0')).toBe(86_400);
+});
+
 describe('the schema', () => {
   it.each(HISTORY_MIGRATIONS.map((_, index) => index + 1))('of version %i gives its periods, trend and events', (n) => {
     const folder = dataFolder();

@@ -99,7 +99,7 @@ describe.skipIf(lacks('mosquitto'))("a broker's limits", () => {
     acl(rig, 'topic write #');
     broker.child.kill('SIGHUP');
     await until(() => seen.json(`${P}/winder/status`).length && seen.json(`${P}/status`).at(-1)?.online);
-    expect(seen.json(DATA)[0].seq).toBe(1);
+    expect(await until(() => seen.json(DATA)[0])).toMatchObject({ seq: 1 });
     expect(destination.health().dropped).toBe(0);
   });
 

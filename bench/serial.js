@@ -46,8 +46,9 @@ async function startPlainLoop(stage, path, baudRate) {
 async function rateOver(plant, seconds) {
   await plant.call('take');
   await sleep(1000 * seconds);
-  const { reads, seconds: measured, shortestSilence } = await plant.call('take');
-  return { rate: reads / measured, shortestSilence };
+  // This rate is timed from read to read. At 9600 baud, one read more or less would be 0.7% of a count.
+  const { rate, shortestSilence } = await plant.call('take');
+  return { rate, shortestSilence };
 }
 
 /** From the fourth module's power coming on to the first read of its counts. */

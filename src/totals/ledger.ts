@@ -91,6 +91,20 @@ function earlierCount(
   return { type, count: state.count, next, counted: countedOf(state), ts: state.ts, interruption, doubt };
 }
 
+/** The count to remember from before a verdict that a later reading may undo. */
+function countToReturnTo(state: CounterState, { to, interruption }: Step, verdict: Decision): EarlierCount | undefined {
+  const { gain, doubt, type, isUnusual } = verdict;
+  const { earlier } = state;
+  if (type === 'counter-replaced' || type === 'counter-returned') return undefined;
+  const mayReturn = doubt > 0 || (isBreak(verdict) ? gain >= 0 : isUnusual && !earlier);
+  // Another module's batches must not wipe out the count that is waited for. A lasting 0 may be false, so it is noted.
+  const awaitsModule = earlier && earlier.doubt > 0 && earlier.interruption >= Interruption.stop;
+  const isBatchEnd =
+    interruption < Interruption.stop && (type === 'counter-gap' || (type === 'counter-reset' && to !== 0));
+  if (!mayReturn || (awaitsModule && isBatchEnd)) return undefined;
+  return earlierCount(state, to, isBreak(verdict) && type ? type : 'counter-gap', interruption, doubt);
+}
+
 /** Books the verdict on a step. Returns what the total moved by, and the size of the batch that the step closed. */
 export function bookVerdict(
   state: CounterState,
@@ -111,18 +125,7 @@ export function bookVerdict(
   if (type === 'counter-returned' || type === 'counter-replaced') state.earlier = undefined;
   if (type === 'counter-replaced') state.rebase = undefined;
   if (state.source !== source) Object.assign(state, { source, peakUp: 0, peakDown: 0, resetAt: undefined });
-  const mayReturn =
-    type !== 'counter-replaced' &&
-    type !== 'counter-returned' &&
-    (doubt > 0 || (isBreak(verdict) ? gain >= 0 : verdict.isUnusual && !state.earlier));
-  // Another module's batches must not wipe out the count that is waited for. A lasting 0 may be false, so it is noted.
-  const awaitsModule = state.earlier && state.earlier.doubt > 0 && state.earlier.interruption >= Interruption.stop;
-  const isBatchEnd =
-    interruption < Interruption.stop && (type === 'counter-gap' || (type === 'counter-reset' && to !== 0));
-  const earlier =
-    mayReturn && !(awaitsModule && isBatchEnd)
-      ? earlierCount(state, to, isBreak(verdict) && type ? type : 'counter-gap', interruption, doubt)
-      : undefined;
+  const earlier = countToReturnTo(state, step, verdict);
 
   // A power loss interrupts a batch, and only a reset ends one.
   const lostPower =

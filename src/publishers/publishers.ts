@@ -5,7 +5,7 @@ import type { HistoryReader } from '../history/types.js';
 import type { Storage } from '../storage/types.js';
 import type { Monitor, PublisherReport } from '../tags/health.js';
 import type { Writer } from '../tags/write.js';
-import type { Publisher, PublisherContext } from './publisher.js';
+import type { MissedEvents, Publisher, PublisherContext } from './publisher.js';
 
 export interface PublishersContext extends PublisherContext {
   readonly dataDir: string;
@@ -43,6 +43,8 @@ function factoriesOf(
 /** The publishers that are running. */
 export class Publishers {
   private readonly running = new Map<string, { publisher: Publisher; factory: PublisherFactory }>();
+  /** For each publisher that a reload has stopped, what its successor must still publish. */
+  private readonly missed = new Map<string, MissedEvents>();
   private stopped = false;
 
   constructor(private readonly context: PublishersContext) {}
@@ -54,11 +56,16 @@ export class Publishers {
   /** Updates or restarts the publishers whose settings differ, and returns their keys. If one cannot start, the old ones are put back. */
   async apply(config: Config): Promise<string[]> {
     const before = new Map([...this.running].map(([key, { factory }]) => [key, factory]));
+    const keep = (...event: MissedEvents[number]) => this.missed.forEach((events) => events.push(event));
+    this.context.store.on('event', keep);
     try {
       return await this.reconcile(factoriesOf(config, this.context));
     } catch (error) {
       await this.reconcile(before);
       throw error;
+    } finally {
+      this.context.store.off('event', keep);
+      this.missed.clear();
     }
   }
 
@@ -77,7 +84,7 @@ export class Publishers {
       if (factory && entry.publisher.update?.(factory.settings)) entry.factory = factory;
       else outdated.push([key, entry]);
     }
-    await Promise.all(outdated.map(([, { publisher }]) => publisher.stop()));
+    await Promise.all(outdated.map(([key, { publisher }]) => this.retire(key, publisher)));
     for (const [key] of outdated) this.running.delete(key);
 
     const missing = [...factories].filter(([key]) => !this.running.has(key));
@@ -85,14 +92,21 @@ export class Publishers {
       const publisher = !this.stopped && (await factory.create());
       if (!publisher || this.stopped) break;
       this.running.set(key, { publisher, factory });
+      const missed = this.missed.get(key);
+      this.missed.delete(key);
       try {
-        await publisher.start();
+        await publisher.start(missed);
       } catch (error) {
         this.running.delete(key);
-        await publisher.stop();
+        await this.retire(key, publisher);
         throw new UsageError(`${key}: ${messageOf(error)}`, { cause: error });
       }
     }
     return [...new Set([...changed, ...missing].map(([key]) => key))];
+  }
+
+  private retire(key: string, publisher: Publisher): Promise<void> {
+    this.missed.set(key, []);
+    return publisher.stop();
   }
 }

@@ -8,7 +8,7 @@ import type { DeviceEvent } from '../../tags/events.js';
 import type { LiveDevice } from '../../tags/live-device.js';
 import type { Sample } from '../../tags/tag.js';
 import type { WriteCommand, WriteOutcome, Writer } from '../../tags/write.js';
-import type { Publisher, PublisherContext } from '../publisher.js';
+import type { MissedEvents, Publisher, PublisherContext } from '../publisher.js';
 import { destinationReport, type DestinationHealth } from './health.js';
 import { Commands } from './commands/commands.js';
 import { Reconnector, WARNING_PERIOD_MS } from './connection/reconnector.js';
@@ -18,6 +18,7 @@ import { BACKLOG_GROWS, BacklogWatch } from './delivery/backlog-watch.js';
 import { OverloadBackoff } from './delivery/overload-backoff.js';
 import { RefusalMemory } from './delivery/refusal-memory.js';
 import { RateLimiter } from './delivery/rate-limiter.js';
+import type { MqttEntry } from './recording/entry.js';
 import { OutboxCursor } from './recording/outbox-cursor.js';
 import { Recorder } from './recording/recorder.js';
 import { Sequence } from './recording/sequence.js';
@@ -58,8 +59,10 @@ export class MqttDestination implements Publisher {
     this.cursor = new OutboxCursor(outbox, () => this.drop(1, 'its entry in the outbox is damaged'));
   }
 
-  async start(): Promise<void> {
+  async start(missed: MissedEvents = []): Promise<void> {
     const { config, context, log, commands, cursor, replies } = this;
+    for (const [device, event] of missed) this.recordEvent(device, event);
+    context.store.on('event', this.recordEvent);
     const warn = (sentence: string) => this.warnings.warn(sentence);
     const format = await loadFormat({
       ...context,
@@ -99,6 +102,7 @@ export class MqttDestination implements Publisher {
   }
 
   stop(): Promise<void> {
+    this.context.store.off('event', this.recordEvent);
     return (this.stopped ??= this.commands.close(COMMAND_DRAIN_TIMEOUT_MS).then(() => {
       for (const cleanup of this.cleanups) cleanup();
       return this.reconnector?.stop();
@@ -130,6 +134,14 @@ export class MqttDestination implements Publisher {
     return this.reconnector?.session?.subscribed ? this.reconnector.session : undefined;
   }
 
+  private record(entry: MqttEntry): void {
+    this.cursor.append(entry);
+    this.session?.recorded();
+  }
+
+  private readonly recordEvent = ({ info }: LiveDevice, event: DeviceEvent) =>
+    this.record({ kind: 'event', device: info.id, event });
+
   private startRecording(format: PayloadFormat, limits: Limits, sequence: Sequence): Recorder {
     const { store } = this.context;
     const { selection } = this;
@@ -142,10 +154,7 @@ export class MqttDestination implements Publisher {
       messageSize: () => (messageSize = this.session?.window.sizeLimit ?? messageSize),
       valuesAnnounced: () => format.announcesValues === true && this.reconnector?.sending === true,
       released: (device, changes) => this.session?.formatSession.sampled?.(device, changes),
-      record: (entry) => {
-        this.cursor.append(entry);
-        this.session?.recorded();
-      },
+      record: (entry) => this.record(entry),
     });
     for (const change of ['added', 'removed', 'tags', 'status'] as const) {
       const onChange = (live: LiveDevice) => {
@@ -163,10 +172,9 @@ export class MqttDestination implements Publisher {
       const device = selection.viewOf(live);
       recorder.sampled(device, selection.filter(device, changes));
     };
-    const onEvent = (device: LiveDevice, event: DeviceEvent) => recorder.recordEvent(device, event);
-    store.on('samples', onSamples).on('event', onEvent);
+    store.on('samples', onSamples);
     this.cleanups.push(() => {
-      store.off('samples', onSamples).off('event', onEvent);
+      store.off('samples', onSamples);
       recorder.stop();
       sequence.close();
     });

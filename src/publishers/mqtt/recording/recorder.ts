@@ -1,4 +1,3 @@
-import type { DeviceEvent } from '../../../tags/events.js';
 import type { Sample } from '../../../tags/tag.js';
 import { readingsText, SampledData, splitToFit, timedReadingsText, type MqttEntry } from './entry.js';
 import type { DeviceChange } from '../formats/format.js';
@@ -39,7 +38,7 @@ interface StartedDevice {
 
 const latestTime = (samples: readonly Sample[]) => samples.reduce((latest, { ts }) => Math.max(latest, ts), 0);
 
-/** Decides what goes into the outbox: changes, events, and every tag when that is due. */
+/** Decides which values go into the outbox: changes, and every tag when that is due. */
 export class Recorder {
   /** The devices that are past `starting`. */
   private readonly started = new Map<PublishedDevice, StartedDevice>();
@@ -118,10 +117,6 @@ export class Recorder {
     if (!everyTag) return;
     const samples = device.samples();
     this.recordSamples(device, samples, latestTime(samples.filter(({ value }) => value !== null)) || Date.now());
-  }
-
-  recordEvent(device: PublishedDevice, event: DeviceEvent): void {
-    this.options.record({ kind: 'event', device: device.info.id, event });
   }
 
   recordEveryDevice(): void {

@@ -50,6 +50,11 @@ export class ModbusUnit {
     return `${this.unit}/${table}/${dataBytes(table, count)}`;
   }
 
+  /** Whether a missing reply may still arrive that would pass for the reply to such a read. */
+  isAmbiguous({ table, count }: { table: Table; count: number }): boolean {
+    return this.transactor.isOutstanding(this.signatureOf(table, count));
+  }
+
   /** Coils come as 0 and 1. Give `replySignature` for a reply that the caller can recognise by its content. */
   read(table: Table, address: number, count: number, replySignature?: string): Promise<BusReply<number[]>> {
     let read = this.lastRead;

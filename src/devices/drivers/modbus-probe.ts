@@ -6,9 +6,7 @@ import type { Span } from '../../mappers/model.js';
 import { planReads } from '../../mappers/planning/modbus-plan.js';
 import type { ReadLimits } from '../../mappers/planning/read-limits.js';
 import { isLocated, type ReadRules } from '../../mappers/planning/read-rules.js';
-import { inWholeBytes, isBitTable, labelOf, spanOf } from '../../mappers/planning/spans.js';
-
-const MAX_PROBE_LENGTHS = 32;
+import { inWholeBytes, isBitTable, labelOf, lengthsFrom, spanOf } from '../../mappers/planning/spans.js';
 
 /** The reads to try, in order. The first three differ as much as they can, since three failures mean offline. */
 function candidatesOf(rules: ReadRules): Span[] {
@@ -55,7 +53,7 @@ export class ModbusProbe {
     if (!candidate) return;
     // The device may be ignoring the other length, so the second try is a read that it must know.
     const span = (this.variesLength && this.misses !== 1 && this.withFreshLength(candidate)) || candidate;
-    const isAmbiguous = this.isOutstanding(span);
+    const isAmbiguous = this.unit.isAmbiguous(span);
     try {
       await this.unit.read(span.table, span.address, span.count);
     } catch (error) {
@@ -87,14 +85,7 @@ export class ModbusProbe {
 
   /** A read from the same address whose reply cannot be mistaken for an outstanding one. */
   private withFreshLength(span: Span): Span | undefined {
-    if (!this.isOutstanding(span)) return span;
-    const step = isBitTable(span.table) ? 8 : 1;
-    return Array.from({ length: MAX_PROBE_LENGTHS }, (_, index) => ({ ...span, count: 1 + index * step })).find(
-      (other) => !this.isOutstanding(other) && this.rules.canPad(span, other),
-    );
-  }
-
-  private isOutstanding({ table, count }: Span): boolean {
-    return this.transactor.isOutstanding(this.unit.signatureOf(table, count));
+    if (!this.unit.isAmbiguous(span)) return span;
+    return lengthsFrom(span, 1).find((other) => !this.unit.isAmbiguous(other) && this.rules.canPad(span, other));
   }
 }

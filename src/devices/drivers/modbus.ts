@@ -10,7 +10,7 @@ import { planReads, type Block } from '../../mappers/planning/modbus-plan.js';
 import { PaddingCheck } from '../../mappers/planning/padding-check.js';
 import { ReadLimits } from '../../mappers/planning/read-limits.js';
 import { isLocated, ReadRules } from '../../mappers/planning/read-rules.js';
-import { contains, labelOf } from '../../mappers/planning/spans.js';
+import { contains, labelOf, lengthsFrom } from '../../mappers/planning/spans.js';
 import type { TagValue } from '../../tags/tag.js';
 import { ReadNarrowed, WrongModel, type Driver, type PlannedRead, type ReadResult } from './driver.js';
 import { ModbusProbe } from './modbus-probe.js';
@@ -131,13 +131,26 @@ export class ModbusDriver implements Driver {
     for (const check of Object.values(this.padding ?? {})) check.forget();
   }
 
-  private async read(block: Block<LocatedPoint>, registers: readonly Register[]): Promise<ReadResult> {
+  /** Makes a read longer if no way to cut it has given its reply a length of its own. */
+  private lengthened(block: Block<LocatedPoint>): Block<LocatedPoint> {
+    if (this.outstanding.length === 0 || !this.unit.isAmbiguous(block)) return block;
+    const longer = lengthsFrom(block, block.count).find(
+      (span) => !this.unit.isAmbiguous(span) && this.limits.canLengthen(block, span, performance.now()),
+    );
+    return longer ? { ...block, ...longer } : block;
+  }
+
+  private async read(needed: Block<LocatedPoint>, registers: readonly Register[]): Promise<ReadResult> {
+    const block = this.lengthened(needed);
     let reply;
     this.transactor.expectsFailure = this.limits.keepsFailing(block);
     try {
       reply = await this.unit.read(block.table, block.address, block.count);
     } catch (error) {
-      throw this.learnFrom(error, block);
+      const wasSent = error instanceof ExchangeError && error.sent;
+      if (wasSent && block !== needed && this.limits.blamesLength(block, performance.now()))
+        throw new ReadNarrowed(error.message, { cause: error });
+      throw this.learnFrom(error, needed);
     } finally {
       this.transactor.expectsFailure = false;
     }
@@ -175,10 +188,7 @@ export class ModbusDriver implements Driver {
   private mayBeModelCode({ table, count }: Span, words: number[]): boolean {
     const { identity } = this.model;
     if (count !== 1 || table !== identity?.table || !identity.codes.includes(words[0] ?? 0)) return false;
-    return (
-      this.transactor.isOutstanding(this.identitySignature) ||
-      this.transactor.isOutstanding(this.unit.signatureOf(table, 1))
-    );
+    return this.transactor.isOutstanding(this.identitySignature) || this.unit.isAmbiguous({ table, count });
   }
 
   private learnFrom(error: unknown, block: Block<LocatedPoint>): unknown {

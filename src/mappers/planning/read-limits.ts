@@ -53,6 +53,19 @@ export class ReadLimits {
     return this.answered.some((known) => contains(known, span));
   }
 
+  /** Whether a read may run on past what it needs. On another maker's device, that could have an effect. */
+  canLengthen(block: Span, longer: Span, now: number): boolean {
+    if (this.rules.model.medium === 'any' || !this.rules.canPad(block, longer)) return false;
+    return now >= this.padAgainAt || this.hasAnswered(longer);
+  }
+
+  /** Returns whether a lengthened read may have failed for its added addresses. New ones then wait for a while. */
+  blamesLength(longer: Span, now: number): boolean {
+    if (this.hasAnswered(longer)) return false;
+    this.padAgainAt = now + MIN_PADDING_PAUSE_MS;
+    return true;
+  }
+
   keepsFailing({ points }: Block<LocatedPoint>): boolean {
     return this.failedPoints.size > 0 && points.every((point) => this.failedPoints.has(point));
   }

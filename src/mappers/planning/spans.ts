@@ -4,6 +4,8 @@ import type { Register, Span, Table } from '../model.js';
 const MAX_READ_BITS = 2000;
 const MAX_READ_REGISTERS = 125;
 
+const MAX_LENGTHS = 32;
+
 export const isBitTable = (table: Table) => table === 'coil' || table === 'discrete';
 
 export const maxReadCount = (table: Table, maxRegisters = MAX_READ_REGISTERS) =>
@@ -21,6 +23,10 @@ export const overlaps = (a: Span, b: Span) => a.table === b.table && a.address <
 
 /** Such as `holding 10-69`. */
 export const labelOf = (span: Span) => `${span.table} ${span.address}${span.count > 1 ? `-${endOf(span) - 1}` : ''}`;
+
+/** Reads from the same address, each with a longer reply than the one before. The first has `count`. */
+export const lengthsFrom = ({ table, address }: Span, count: number): Span[] =>
+  Array.from({ length: MAX_LENGTHS }, (_, at) => ({ table, address, count: count + at * (isBitTable(table) ? 8 : 1) }));
 
 /** A span of bits, filled up to whole bytes. */
 export function inWholeBytes(span: Span): Span {

@@ -119,6 +119,39 @@ describe('Modbus RTU', () => {
     expect(await read(128)).toMatchObject({ kind: 'garbled', message: expect.stringMatching(/second, damaged reply/) });
   });
 
+  describe('with a count that is read by itself', () => {
+    const alone = (unknowns) => ({ m: { model: 'WJ157', poll: { '*': 'off', '*.count': 0 }, module: { unknowns } } });
+
+    it.each([200, 1500, 9000])('refuses a reply that is %s ms late and replaces a lost one', async (delay) => {
+      const scene = await watched(alone());
+      const { line } = scene.rig;
+      const isCount = ({ address }) => address === 16;
+      const dueAt = performance.now() + delay;
+      line.inject({ type: 'late', delay, overtaken: true }, { when: isCount });
+      line.inject({ type: 'lost-reply' }, { when: (request) => isCount(request) && request.at > dueAt - 50 });
+      await pass(delay + 1000);
+      expect(line.pendingFaults).toBe(0);
+      expect(scene.truth.wrong).toEqual([]);
+    });
+
+    it('keeps its speed after a lost reply', async () => {
+      const { rig } = await watched(alone());
+      const usual = (await rig.during(5000)).length;
+      rig.line.inject({ type: 'lost-reply' });
+      expect((await rig.during(5000)).length).toBeGreaterThan(0.85 * usual);
+    });
+
+    it.each(['exception', 'silence'])('stays good if a longer read meets %s', async (holes) => {
+      const { rig, truth } = await watched(alone({ holes }));
+      rig.line.inject({ type: 'lost-reply' });
+      const spans = spansOf(await rig.during(14_000));
+      expect(spans).toContain('3:16+3');
+      expect(rig.changes.filter(({ quality }) => quality === 'bad')).toEqual([]);
+      expect(rig.requests.filter(({ quantity }) => quantity === 3)).toHaveLength(1);
+      expect(truth.wrong).toEqual([]);
+    });
+  });
+
   it('takes noise and fragments without a single failure', async () => {
     const { rig } = await watched(LINE);
     rig.line.inject(

@@ -105,8 +105,10 @@ const measure = (baudRate, startMaster) =>
     await plant.call('serial', { path: pty.moduleEnd, baudRate });
     const master = await startMaster(stage, pty.gatewayEnd, baudRate);
     await sleep(5000);
-    const healthy = await rateOver(plant, SECONDS);
-    const usual = master.daemon ? await rateOver(plant, COMPARED_SECONDS) : healthy;
+    // Node.js compiles the polling code during the first minute, which slows a fast line.
+    const cold = await rateOver(plant, SECONDS);
+    const usual = master.daemon ? await rateOver(plant, COMPARED_SECONDS) : cold;
+    const healthy = master.daemon ? await rateOver(plant, SECONDS) : cold;
     await plant.call('power', { index: 3, on: false });
     // The plain loop treats a dead module the same from the start, so it is spared the minute.
     if (master.daemon) await sleep(1000 * DEAD_SECONDS);
@@ -117,7 +119,7 @@ const measure = (baudRate, startMaster) =>
     const late = await wrongAfterLateReplies(plant, master, baudRate);
     const checked =
       master.daemon && JSON.parse((await pulsegate(['check', '--json', '-c', master.daemon.file])).stdout);
-    return { healthy, usual, bereft, back, writes, late, forecast: checked?.buses[0].fastestInterval };
+    return { cold, healthy, usual, bereft, back, writes, late, forecast: checked?.buses[0].fastestInterval };
   });
 
 export async function serial(report) {
@@ -132,8 +134,9 @@ export async function serial(report) {
       ...both(({ healthy }) => healthy.rate / limitAt(baudRate)),
       min: target,
     });
+    report(`  just after the start, ${at}`, { value: ours.cold.rate / limitAt(baudRate) });
     report(`Shortest gap, ${at}`, {
-      ...both(({ healthy }) => healthy.shortestSilence),
+      ...both(({ cold, usual, healthy }) => Math.min(...[cold, usual, healthy].map((each) => each.shortestSilence))),
       min: gapAt(baudRate),
       unit: 'ms',
     });

@@ -11,11 +11,13 @@ export interface CounterOptions extends ActivityOptions {
   /** The amount that one raw count stands for, and its unit. */
   readonly scale?: number;
   readonly unit?: string;
-  /** The pulses in a second that the module itself reports, if that is polled. */
-  readonly frequency?: () => number | undefined;
+  /** The pulses in a second that the module itself reports for a channel, or 0 if that is not polled. */
+  readonly frequencyOf?: (channel: string) => number;
 }
 
 export interface CounterSetup extends CounterOptions {
+  /** The model's id of the channel. */
+  readonly channel: string;
   /** Today's name of the count. */
   readonly tag: string;
   readonly source: string;

@@ -25,11 +25,10 @@ export class Counter {
   private plainNow = 0;
   private presetPhase: 'none' | 'announced' | 'sending' = 'none';
   private closedBatch: number | undefined;
-  /** The reading that the total started from, where that was in this run. */
+  /** The reading that the total started from, where that was in this run and the stored totals could not be read. */
   private origin: Reading | undefined;
 
   constructor(
-    private readonly channel: string,
     private setup: CounterSetup,
     /** It is undefined until a first count has been confirmed. */
     public state: CounterState | undefined,
@@ -191,7 +190,8 @@ export class Counter {
     if (!this.unconfirmed || this.presetPhase === 'sending') return;
     const isNew = this.state?.source !== setup.source;
     if (isNew && !queue.findFirst(setup.traits, force)) return;
-    if (isNew) this.acceptFirstHeld(this.state ?? this.start());
+    const first = this.state === undefined;
+    if (isNew) this.acceptFirstHeld(this.state ?? this.start(), first);
     const { state } = this;
     while (state && queue.findNext(tracker.baseline(state), setup.traits, this.mustConfirm(state), force)) {
       this.acceptFirstHeld(state);
@@ -210,16 +210,16 @@ export class Counter {
 
   private start(): CounterState {
     const [head] = this.queue.held as [Reading];
-    this.origin = head;
+    if (!this.host.context.records.complete) this.origin = head;
     head.interruption = Interruption.none;
     this.tracker.acceptedAt = head.now;
     this.tracker.firstReadingsEnd = this.queue.held.at(-1)?.now ?? head.now;
-    this.state = newState(this.channel, this.setup, head, this.host.totalsLost);
+    this.state = newState(this.setup, head, this.host.totalsLost);
     this.host.add(this.state);
     return this.state;
   }
 
-  private acceptFirstHeld(state: CounterState): void {
+  private acceptFirstHeld(state: CounterState, first = false): void {
     const {
       queue: { held },
       tracker,
@@ -230,7 +230,7 @@ export class Counter {
     const { since, recentGap } = tracker;
     const { traits, source } = setup;
     const [head] = held as [Reading];
-    const step = tracker.stepTo(state, head, held, host.othersOf(this.channel, since, head.now));
+    const step = tracker.stepTo(state, head, held, host.othersOf(setup.channel, since, head.now));
     const unsupported = endOfShortRise(state.count, held, traits) > 0;
     const unsavedMs = since === -Infinity ? host.context.unsavedMs : 0;
     const [{ ts }, countsBefore] = [head, tracker.countsBefore()];
@@ -250,11 +250,7 @@ export class Counter {
     held.shift();
     if (verdict.type === 'counter-replaced') host.endRebase();
     if (step.to !== step.from || verdict.type !== undefined || presetIsOpen) host.changed();
-    this.finish(state, added, ts, step.seconds, {
-      verdict,
-      interruption: step.interruption,
-      first: head === this.origin,
-    });
+    this.finish(state, added, ts, step.seconds, { verdict, interruption: step.interruption, first });
   }
 
   private noteBatch(state: CounterState, size: number | undefined, ts: number, estimated: boolean): void {
@@ -265,7 +261,7 @@ export class Counter {
 
   /** Ends every accepted reading, ordinary or judged. */
   private finish(state: CounterState, gain: number, ts: number, seconds: number, judged?: Judged): void {
-    const { host, activity, channel, closedBatch } = this;
+    const { host, activity, setup, closedBatch } = this;
     const { device, context } = host;
     const gap = judged !== undefined && judged.interruption >= Interruption.stop;
     const guess = judged !== undefined && judged.verdict.doubt > 0;
@@ -282,7 +278,8 @@ export class Counter {
     }
     if (context.listeners.size > 0) {
       const counted = difference(state.total, state.offset ?? 0);
-      const [unitsPerCount, first, previousTs] = [this.setup.traits.scale ?? 1, judged?.first ?? false, state.ts];
+      const { channel, traits } = setup;
+      const [unitsPerCount, first, previousTs] = [traits.scale ?? 1, judged?.first ?? false, state.ts];
       const news = { device, channel, ts, previousTs, counted, gain, unitsPerCount, first, gap, guess, closedBatch };
       for (const listener of context.listeners) listener(news);
     }

@@ -26,13 +26,8 @@ function addUncertainty(state: CounterState, doubt: number): void {
 }
 
 /** A total starts at the count first seen. If an earlier one was lost, nothing says how large that was. */
-export function newState(
-  channel: string,
-  setup: CounterSetup,
-  { count, ts }: Reading,
-  afterLoss: boolean,
-): CounterState {
-  const { tag, source, scale, unit } = setup;
+export function newState(setup: CounterSetup, { count, ts }: Reading, afterLoss: boolean): CounterState {
+  const { channel, tag, source, scale, unit } = setup;
   const state = completeState({ channel, tag, source, total: count, count, ts, peakUp: 0, peakDown: 0, scale, unit });
   if (afterLoss) {
     state.uncertainty = Math.max(1, Math.abs(count));

@@ -20,17 +20,12 @@ export class ModuleCounters implements CounterHost {
     this.totalsLost = context.records.get(device)?.length === 0;
   }
 
-  counter(channel: string, setup: CounterSetup): Counter {
+  counter(setup: CounterSetup): Counter {
+    const { channel } = setup;
     const known = this.counters.get(channel);
     known?.configure(setup);
-    const counter =
-      known ??
-      new Counter(
-        channel,
-        setup,
-        this.states().find((state) => state.channel === channel),
-        this,
-      );
+    const stored = this.states().find((state) => state.channel === channel);
+    const counter = known ?? new Counter(setup, stored, this);
     this.counters.set(channel, counter);
     return counter;
   }

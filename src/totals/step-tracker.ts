@@ -82,11 +82,11 @@ export class StepTracker {
 
   /** The step to `head`, as this channel alone sees it. `held` starts with `head`. */
   stepTo(state: CounterState, head: Reading, held: readonly Reading[], others = NO_OTHERS): Step {
-    const { traits, frequency, interval } = this.setup;
+    const { traits, channel, frequencyOf, interval } = this.setup;
     const sameRun = !Number.isNaN(this.acceptedAt);
     const ms = sameRun ? head.now - this.acceptedAt : head.ts - state.ts;
     const rebooted = !sameRun && (ms < 0 || ms > this.uptimeMs() - MAX_BOOT_MS);
-    const reported = Math.min(Math.abs(frequency?.() ?? 0), traits.topRate ?? Infinity);
+    const reported = Math.min(Math.abs(frequencyOf?.(channel) ?? 0), traits.topRate ?? Infinity);
     const present = Math.max(reported, ratesOf(held, traits).mean);
     const highest = traits.net ? Math.max(present, reported * MAX_COUNTS_PER_LINE) : present;
     const runsDown = traits.net && (held.at(-1) ?? head).count < head.count;

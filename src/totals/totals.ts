@@ -62,7 +62,8 @@ export class Totals {
     options: CounterOptions = {},
   ): Counter {
     const kind = `${traits.float ? 'float-' : ''}${traits.net ? 'net' : 'up'}${traits.bits}`;
-    return this.module(device).counter(channel, {
+    return this.module(device).counter({
+      channel,
       tag,
       traits,
       source: model === undefined ? kind : `${model}:${kind}`,

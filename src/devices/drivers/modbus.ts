@@ -4,7 +4,7 @@ import { ModbusUnit, readBytes } from '../../bus/modbus/unit.js';
 import { exchangeTime, isSerialLine } from '../../bus/timing.js';
 import type { Transactor } from '../../bus/transactor.js';
 import { ThrottledLog } from '../../common/throttled-log.js';
-import type { CommandStep, LocatedPoint, Model, Point, Register, Span, Table } from '../../mappers/model.js';
+import type { CommandStep, LocatedPoint, Model, Point, Span, Table } from '../../mappers/model.js';
 import { modelWithCode } from '../../mappers/wayjun/index.js';
 import { planReads, type Block } from '../../mappers/planning/modbus-plan.js';
 import { PaddingCheck } from '../../mappers/planning/padding-check.js';
@@ -93,24 +93,17 @@ export class ModbusDriver implements Driver {
   plan(points: readonly Point[]): readonly PlannedRead[] {
     const { epoch, transactor, unit, limits, outstanding } = this;
     return this.plans.get(points, () => {
-      const bytes = (table: Table, count: number) => readBytes(transactor.settings, table, count);
       const ambiguityPenalty = (table: Table, count: number) =>
         outstanding.length > 0 && outstanding.includes(unit.signatureOf(table, count)) ? AMBIGUITY_PENALTY_MS : 0;
       const blocks = planReads(points.filter(isLocated), {
         cost: (table, count) =>
-          exchangeTime(transactor.timing, bytes(table, count), this.plans.turnaround) + ambiguityPenalty(table, count),
+          exchangeTime(transactor.timing, readBytes(transactor.settings, table, count), this.plans.turnaround) +
+          ambiguityPenalty(table, count),
         canJoin: (table, end, start) => limits.canJoin(table, end, start) && !this.padding?.[table]?.isCut(start),
         maxRegisters: this.model.maxRegisters,
         wholeBlocks: limits.wholeBlocks,
       });
-      return blocks.map((block) => {
-        const registers = block.points.map(({ register }) => register);
-        const run = () => this.read(block, registers);
-        const { points, table, address, count } = block;
-        const label = labelOf(block);
-        const place = registers.every((register) => register.address === address) ? `${table} ${address}` : label;
-        return { points, label, place, bytes: bytes(table, count), epoch, run };
-      });
+      return blocks.map((block) => this.plannedRead(block, epoch));
     });
   }
 
@@ -131,6 +124,14 @@ export class ModbusDriver implements Driver {
     for (const check of Object.values(this.padding ?? {})) check.forget();
   }
 
+  private plannedRead(block: Block<LocatedPoint>, epoch: number): PlannedRead {
+    const { points, table, address, count } = block;
+    const label = labelOf(block);
+    const place = points.every(({ register }) => register.address === address) ? `${table} ${address}` : label;
+    const bytes = readBytes(this.transactor.settings, table, count);
+    return { points, label, place, bytes, epoch, run: () => this.read(block) };
+  }
+
   /** Makes a read longer if no way to cut it has given its reply a length of its own. */
   private lengthened(block: Block<LocatedPoint>): Block<LocatedPoint> {
     if (this.outstanding.length === 0 || !this.unit.isAmbiguous(block)) return block;
@@ -140,7 +141,7 @@ export class ModbusDriver implements Driver {
     return longer ? { ...block, ...longer } : block;
   }
 
-  private async read(needed: Block<LocatedPoint>, registers: readonly Register[]): Promise<ReadResult> {
+  private async read(needed: Block<LocatedPoint>): Promise<ReadResult> {
     const block = this.lengthened(needed);
     let reply;
     this.transactor.expectsFailure = this.limits.keepsFailing(block);
@@ -162,7 +163,8 @@ export class ModbusDriver implements Driver {
     if (isSerialLine(this.transactor.settings)) this.plans.measure(reply);
     const { data, ts } = reply;
     if (this.mayBePadded(block, data)) return { values: [], ts, isDoubtful: true };
-    return { values: registers.map(({ codec, address }) => codec.decode(data, address - block.address)), ts };
+    const values = block.points.map(({ register }) => register.codec.decode(data, register.address - block.address));
+    return { values, ts };
   }
 
   private mayBePadded(block: Block<LocatedPoint>, words: number[]): boolean {

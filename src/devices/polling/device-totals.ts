@@ -46,16 +46,15 @@ export class DeviceTotals {
     const { point, tag, interval } = entry;
     const known = this.bindings.get(point);
     if (known || !point.counter || interval === undefined) return known;
-    const { config, profile, live, log } = this.parts;
+    const { config, live, log } = this.parts;
     const options = Object.hasOwn(config.channels, point.channel) ? config.channels[point.channel] : undefined;
     const traits = options?.topRate === undefined ? point.counter : withTopRate(point.counter, options.topRate);
-    const frequency = profile.byPoint.get(`${point.channel}.frequency`)?.tag;
     const counter = this.totals.counter(config.id, point.channel, tag.name, traits, config.model.name, {
       interval,
       rateWindow: options?.rateWindow,
       stopAfter: options?.stopAfter,
       batches: entry.lastBatch !== undefined,
-      frequency: frequency && (() => Number(live.sample(frequency.name)?.value ?? 0)),
+      frequencyOf: this.frequencyOf,
       ...amountOfCount(point, options),
     });
     if (this.wasOffline) counter.interrupted(Interruption.outage);
@@ -98,6 +97,12 @@ export class DeviceTotals {
   stop(): void {
     this.module.onCorrection = undefined;
   }
+
+  private readonly frequencyOf = (channel: string): number => {
+    const { profile, live } = this.parts;
+    const frequency = profile.byPoint.get(`${channel}.frequency`)?.tag;
+    return Number((frequency && live.sample(frequency.name)?.value) ?? 0);
+  };
 
   /** An operator's change shows at once, however long the interval is. */
   private showCorrection(): void {

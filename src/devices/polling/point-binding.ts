@@ -20,8 +20,6 @@ const placeOf = ({ register }: Point) => (register ? `${register.table} ${regist
 
 /** Takes one point's readings to its tag and those derived from it. It holds until the device's tags change. */
 export class PointBinding {
-  private readonly live: LiveDevice;
-  private readonly setting: string | undefined;
   private readonly own: TagCell | undefined;
   private readonly scaled: TagCell | undefined;
   private total: TotalBinding | undefined;
@@ -30,22 +28,22 @@ export class PointBinding {
     private readonly entry: PolledEntry,
     private readonly parts: PointBindingParts,
   ) {
-    const { point, tag, scaled } = entry;
-    const live = (this.live = parts.live);
-    this.setting = point.kind === 'setting' ? point.name : undefined;
+    const { tag, scaled } = entry;
+    const { live } = parts;
     this.own = live.cell(tag.name);
     this.scaled = scaled && live.cell(scaled.tag.name);
   }
 
   /** `ts` is the wall clock and `now` is `performance.now()`. `reason` says why there is no value. */
   take(value: TagValue | null, ts: number, now: number, reason?: string): void {
-    const { live, setting, entry, parts } = this;
-    if (setting !== undefined) {
-      if (value === null) parts.settings.delete(setting);
-      else parts.settings.set(setting, value);
-      parts.totals?.noteSetting(setting, value);
+    const { entry, parts } = this;
+    const { live } = parts;
+    const { kind, name, plausible } = entry.point;
+    if (kind === 'setting') {
+      if (value === null) parts.settings.delete(name);
+      else parts.settings.set(name, value);
+      parts.totals?.noteSetting(name, value);
     }
-    const { plausible } = entry.point;
     const isImplausible =
       plausible !== undefined && typeof value === 'number' && (value < plausible.min || value > plausible.max);
     const quality = isImplausible ? 'uncertain' : 'good';

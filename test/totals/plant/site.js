@@ -67,10 +67,10 @@ export class Site {
       const [{ net }, float] = [input, perUnit > 1];
       const traits = { bits: 32, net, float, topRate: topRate && topRate * (net ? 4 : 1), wrapsAt };
       Object.assign(input, { perUnit, topRate: traits.topRate });
-      const frequency = this.hasFrequency ? () => input.rate / (input.net ? 4 : 1) : undefined;
+      const frequencyOf = this.hasFrequency ? () => input.rate / (input.net ? 4 : 1) : undefined;
       return totals.counter('module', `in${index}`, `in${index}.count`, traits, 'model', {
         interval: 1000 * this.interval,
-        frequency,
+        frequencyOf,
       });
     });
   }

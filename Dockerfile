@@ -31,5 +31,5 @@ EXPOSE 4840 9464
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s \
   CMD ["node", "-e", "fetch(process.env.HEALTH_URL).then((reply) => process.exit(reply.ok ? 0 : 1), () => process.exit(1))"]
 # Node's flags keep the memory small.
-ENTRYPOINT ["node", "--max-semi-space-size=4", "--heap-growing-percent=30", "--no-allocation-site-pretenuring", "/app/bin/pulsegate.js"]
+ENTRYPOINT ["node", "--max-semi-space-size=4", "--heap-growing-percent=20", "--no-allocation-site-pretenuring", "/app/bin/pulsegate.js"]
 CMD ["run", "--config", "/etc/pulsegate/config.yaml"]

@@ -8,7 +8,7 @@ export const HEAP_FLAGS = [
   // A larger young generation is no faster, and Node 24's own limit is over 100 MB.
   '--max-semi-space-size=4',
   // Without this limit, garbage piles up to four times the live heap.
-  '--heap-growing-percent=30',
+  '--heap-growing-percent=20',
   // After one burst, V8 would allocate every later reply's short-lived objects in the old generation.
   '--no-allocation-site-pretenuring',
 ] as const;

@@ -194,6 +194,7 @@ export class TagWrite {
     const { model, session, updater, poller } = this.parts;
     const { point, tag } = this.entry;
     const wanted = asStored(point, this.value);
+    const { interruptionCount } = session;
     let shown: TagValue | null | undefined;
     const unread = yield* readBack(this.parts, point, (value, points, readings) => {
       updater.apply(points, readings);
@@ -207,6 +208,8 @@ export class TagWrite {
     // Nothing is known of how a described device takes a value, so it may only be slower than its model says.
     if (isUnfinished || model.definition)
       return failure('unconfirmed', `${difference} It was accepted, and may yet show.`);
+    if (session.interruptionCount !== interruptionCount)
+      return failure('unconfirmed', `${difference} Contact was interrupted, so a restart may have undone it.`);
     return failure('rejected', difference + (point.needsRestart ? ' It may yet show after the module restarts.' : ''));
   }
 

@@ -70,6 +70,21 @@ describe.each(['modbus', 'character'])('a write over %s', (protocol) => {
     expect(rig.value('m', 'pwm0.frequency')).toBe(0);
   });
 
+  it('is unconfirmed when a short loss of power undoes it before it is read back', async () => {
+    const rig = await start();
+    const { m } = rig.modules;
+    rig.line.on('reply', ({ request }) => {
+      if (!request.isWrite) return;
+      queueMicrotask(() => m.powerOff());
+      setTimeout(() => m.powerOn(), 100);
+    });
+    expect(await rig.write('m', { 'do0.duty': 20 })).toMatchObject({
+      error: 'unconfirmed',
+      message: expect.stringMatching(/reads back as 50, not 20/),
+    });
+    expect(m.writes).toMatchObject([{ tag: 'do0.duty', outcome: 'applied' }]);
+  });
+
   it.each([{ 'enc0.reset': true }, { 'enc0.count': 5 }, { 'module.restart': true }, { 'enc0.pulsesPerRev': 5 }])(
     'never repeats %o after a lost reply',
     async (values) => {

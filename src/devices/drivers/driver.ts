@@ -5,7 +5,7 @@ export interface ReadResult {
   /** One value for each point of the read. It is null where the module gave no valid value. */
   readonly values: readonly (TagValue | null)[];
   readonly ts: number;
-  /** The values may be padding. The driver has a new plan, by which the points are to be read again. */
+  /** The reply may be padding or a late one, so the points are to be read again, by the driver's current plan. */
   readonly isDoubtful?: boolean;
 }
 

@@ -24,6 +24,9 @@ const isIllegalRequest = (error: unknown) =>
 /** The planner's penalty for a reply as long as an outstanding one. It outweighs any other way to cut the reads. */
 const AMBIGUITY_PENALTY_MS = 10_000;
 
+/** A module's turnaround changes by less than this from one read to the next, as a rule. */
+const TURNAROUND_JITTER_MS = 5;
+
 const LOG_PERIOD_MS = 600_000;
 
 export interface ModbusOptions {
@@ -41,6 +44,8 @@ export class ModbusDriver implements Driver {
   /** Only a described device's registers are checked. */
   private readonly padding: Partial<Record<Table, PaddingCheck>> | undefined;
   private outstanding: string[] = [];
+  /** The turnaround of the last reply, unless that one was doubted for it. */
+  private lastTurnaround: number | undefined;
   private probe: ModbusProbe | undefined;
   private throttledLog: ThrottledLog | undefined;
 
@@ -143,6 +148,7 @@ export class ModbusDriver implements Driver {
 
   private async read(needed: Block<LocatedPoint>): Promise<ReadResult> {
     const block = this.lengthened(needed);
+    const isAmbiguous = this.outstanding.length > 0 && this.unit.isAmbiguous(block);
     let reply;
     this.transactor.expectsFailure = this.limits.keepsFailing(block);
     try {
@@ -158,6 +164,7 @@ export class ModbusDriver implements Driver {
     if (this.mayBeModelCode(block, reply.data)) {
       throw new ExchangeError('garbled', 'the reply may be a late one to the check of the model');
     }
+    if (this.mayBeLateReply(isAmbiguous, reply.turnaround)) return { values: [], ts: reply.ts, isDoubtful: true };
     if (this.limits.noteAnswer(block)) this.tell(`a read of ${labelOf(block)} works, and is no longer split`);
     // On a network one request always beats two, whatever the turnaround.
     if (isSerialLine(this.transactor.settings)) this.plans.measure(reply);
@@ -165,6 +172,16 @@ export class ModbusDriver implements Driver {
     if (this.mayBePadded(block, data)) return { values: [], ts, isDoubtful: true };
     const values = block.points.map(({ register }) => register.codec.decode(data, register.address - block.address));
     return { values, ts };
+  }
+
+  /**
+   * A late reply comes at any moment of the wait, and the awaited one after the usual turnaround. The next reply is
+   * believed whenever it comes, so that a module with an uneven turnaround is still read.
+   */
+  private mayBeLateReply(isAmbiguous: boolean, turnaround: number): boolean {
+    const isDoubted = isAmbiguous && Math.abs(turnaround - (this.lastTurnaround ?? turnaround)) > TURNAROUND_JITTER_MS;
+    this.lastTurnaround = isDoubted ? undefined : turnaround;
+    return isDoubted;
   }
 
   private mayBePadded(block: Block<LocatedPoint>, words: number[]): boolean {

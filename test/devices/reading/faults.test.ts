@@ -134,6 +134,29 @@ describe('Modbus RTU', () => {
       expect(scene.truth.wrong).toEqual([]);
     });
 
+    it('does not take a late frequency for a lost count, although longer reads are refused', async () => {
+      const { m } = alone({ holes: 'exception' });
+      const { rig, truth } = await watched({ m: { ...m, poll: { ...m.poll, '*.frequency': 0 } } });
+      const dueAt = performance.now() + 9000;
+      rig.line.inject({ type: 'late', delay: 9000, overtaken: true }, { when: ({ address }) => address === 128 });
+      rig.line.inject({ type: 'lost-reply' }, { when: ({ at }) => at > dueAt - 130 });
+      await pass(10_000);
+      expect(rig.line.pendingFaults).toBe(0);
+      expect(truth.wrong).toEqual([]);
+    });
+
+    it('is still read while a reply is missing, if the turnaround is never the same twice', async () => {
+      const { rig, truth } = await watched(alone({ holes: 'exception' }));
+      rig.line.inject({ type: 'lost-reply' });
+      await pass(1000);
+      let requests = 0;
+      rig.line.decideFault = () => ({ type: 'late', delay: (17 * requests++) % 90 });
+      const { checked } = truth;
+      await pass(10_000);
+      expect(truth.checked - checked).toBeGreaterThan(requests / 3);
+      expect(rig.changes.filter(({ quality }) => quality === 'bad')).toEqual([]);
+    });
+
     it('keeps its speed after a lost reply', async () => {
       const { rig } = await watched(alone());
       const usual = (await rig.during(5000)).length;

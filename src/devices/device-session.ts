@@ -125,10 +125,14 @@ export class DeviceSession {
     return unread;
   }
 
-  /** Makes a request, keeps count of how it went, and returns its failure in place of throwing it. */
-  async attempt<T>(request: () => Promise<T>): Promise<T | ExchangeError | WrongModel | ReadNarrowed> {
+  /**
+   * Makes a request, keeps count of how it went, and returns its failure in place of throwing it. `isAnswer` is false
+   * for work that may succeed without a reply, and so says nothing of the module.
+   */
+  async attempt<T>(request: () => Promise<T>, isAnswer = true): Promise<T | ExchangeError | WrongModel | ReadNarrowed> {
     try {
       const result = await request();
+      if (!isAnswer) return result;
       this.failures = 0;
       this.answeredAt = performance.now();
       this.parts.onAnswer();

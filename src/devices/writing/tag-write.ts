@@ -229,7 +229,7 @@ export class TagWrite {
     for (;;) {
       const obstacle = yield* this.begin();
       if (obstacle) return obstacle;
-      const send = await session.attempt(() => driver.prepareWrite(this.entry.point, this.value));
+      const send = await session.attempt(() => driver.prepareWrite(this.entry.point, this.value), false);
       if (!(send instanceof Error)) return this.obstacle() ?? send;
       if (send instanceof ExchangeError && send.kind === 'refused') return this.explain(send);
       yield;

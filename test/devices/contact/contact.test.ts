@@ -122,6 +122,20 @@ it.each([0x0a, 0x0b, 0x04, 0x06])('identifies a module again after 30 s of excep
   expect(rig.changes.slice(from)).toEqual([]);
 });
 
+it.each(['modbus', 'character'])('takes no refused write over %s for a sign of the model', async (protocol) => {
+  const rig = await startRig({ m: { model: 'WJ63', protocol } });
+  rig.line.decideFault = () => ({ type: 'exception', code: 0x06 });
+  for (let second = 0; second < 30; second++) {
+    await rig.write('m', { 'do0.duty': 0.01 });
+    await pass(1000);
+  }
+  rig.line.remove(rig.modules.m);
+  const other = rig.line.plug('WJ168');
+  rig.line.clearFaults();
+  const { error } = await rig.write('m', { 'do0.duty': 0.01 });
+  expect({ error, writes: other.writes }).toEqual({ error: 'offline', writes: [] });
+});
+
 it('leaves no filter of reports behind when a WJ165 goes from the character protocol to Modbus', async () => {
   const rig = await startRig({ m: { model: 'WJ165' } }, { bus: NETWORK });
   const { config } = rig.devices.m;

@@ -99,7 +99,9 @@ export class DeviceTotals {
   }
 
   private readonly frequencyOf = (channel: string): number => {
-    const { profile, live } = this.parts;
+    const { config, profile, live } = this.parts;
+    // On another maker's device, a tag of this name may be the mains frequency.
+    if (config.model.medium === 'any') return 0;
     const frequency = profile.byPoint.get(`${channel}.frequency`)?.tag;
     return Number((frequency && live.sample(frequency.name)?.value) ?? 0);
   };

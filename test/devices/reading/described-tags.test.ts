@@ -130,3 +130,15 @@ test.each([
     [`${phase}.voltage`]: 230.5, 'mains.power': -1500, 'mains.frequency': 50, 'import.energy': 7000.5, 'import.total': 7000.5,
   });
 });
+
+test('the mains frequency beside an energy counter does not make a far gain believable', async () => {
+  const tags = { 'mains.energy': at(0, { type: 'uint32', counter: true }), 'mains.frequency': at(2) };
+  const { rig, device } = await described(tags, { 0: [0, 1000, 50] }, { interval: '1m' });
+  device.powerOff();
+  await pass(3_600_000);
+  device.set('holding', 0, [6, 1000]);
+  device.powerOn();
+  await pass(120_000);
+  expect(rig.sample('meter', 'mains.total').quality).toBe('uncertain');
+  expect(rig.value('meter', 'mains.uncertainty')).toBe(6 * 65_536);
+});

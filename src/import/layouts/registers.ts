@@ -76,8 +76,16 @@ function wireAddress(row: Row, table: Table, draft: Draft): number {
   return row.whole('address') ?? 0;
 }
 
+/** Keywords are compared without their brackets, so `Long (unsigned)` would pass for a signed Long. */
+function refuseBrackets(row: Row, key: string): void {
+  if (/[([]/.test(row.text(key) ?? ''))
+    row.refuse(key, 'has a part in brackets that may change its meaning; write the plain name that fits');
+}
+
 function locationOf(row: Row, isBoolean: boolean, draft: Draft): Location {
   const table = row.choice('table', TABLE_NAMES, 'must be coil, discrete, input or holding');
+  // Manuals say "input" for two of the tables.
+  if (table === 'input') refuseBrackets(row, 'table');
   const bit = row.whole('bit');
   const hasPlcAddress = row.text('plcAddress') !== undefined;
   if (table && !hasPlcAddress) return { table, address: wireAddress(row, table, draft), bit };
@@ -98,6 +106,7 @@ function locationOf(row: Row, isBoolean: boolean, draft: Draft): Location {
 
 function registerOf(row: Row, draft: Draft): Register {
   const name = [row.text('channel'), row.text('name') ?? row.missing('name')].filter(Boolean).join('.');
+  refuseBrackets(row, 'type');
   const typed = row.text('type');
   const type = typed && (OTHER_TYPE_NAMES.get(keywordOf(typed)) ?? keywordOf(typed));
   if (type === 'int' || type === 'uint') row.refuse('type', `may have 16 or 32 bits; write ${type}16 or ${type}32`);

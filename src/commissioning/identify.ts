@@ -12,8 +12,6 @@ import { describeTarget, type Target } from './target.js';
 
 /** The longest that any WAYJUN model takes to answer. */
 export const REPLY_TIMEOUT_MS = Math.max(...MODELS.map(({ replyWithin }) => replyWithin));
-/** The exception with which a Modbus gateway says that it has no route to an address. */
-const GATEWAY_PATH_UNAVAILABLE = 0x0a;
 
 /** How a device answered a read of the model code. */
 export interface ModuleIdentity {
@@ -23,14 +21,11 @@ export interface ModuleIdentity {
   readonly exception?: number;
 }
 
-export const isAnswer = ({ kind, exception }: ExchangeError) =>
-  kind === 'refused' && exception !== GATEWAY_PATH_UNAVAILABLE;
-
 export async function askIdentity(unit: ModbusUnit): Promise<ModuleIdentity> {
   const reply = await outcomeOf(unit.read('holding', MODEL_CODE_REGISTER, 1));
   if (reply instanceof ExchangeError) {
-    if (isAnswer(reply)) return { exception: reply.exception };
-    throw reply.kind === 'refused' ? new ExchangeError('timeout', reply.message) : reply;
+    if (reply.kind === 'refused') return { exception: reply.exception };
+    throw reply;
   }
   const [code = 0] = reply.data;
   const model = modelWithCode(code);

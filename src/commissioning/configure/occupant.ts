@@ -2,7 +2,7 @@ import { ExchangeError } from '../../bus/exchange-error.js';
 import { ModbusUnit } from '../../bus/modbus/unit.js';
 import type { Transactor } from '../../bus/transactor.js';
 import { outcomeOf, retryRead } from '../connect.js';
-import { askIdentity, describeIdentity, isAnswer } from '../identify.js';
+import { askIdentity, describeIdentity } from '../identify.js';
 import { readRegisters, samePlace, serialLineOf } from './line-settings.js';
 import type { ModuleState } from './serial-module.js';
 
@@ -34,7 +34,7 @@ export async function findOccupant(
   const outcomes: unknown[] = [identity];
   for (const table of ['holding', 'input'] as const) outcomes.push(await outcomeOf(unit.read(table, 0, 1)));
   for (const outcome of outcomes) {
-    if (!(outcome instanceof ExchangeError) || isAnswer(outcome)) return "another maker's device";
+    if (!(outcome instanceof ExchangeError) || outcome.kind === 'refused') return "another maker's device";
     if (outcome.kind === 'link') throw outcome;
     if (outcome.kind === 'garbled') return 'something whose replies are garbled';
   }

@@ -99,6 +99,8 @@ describe('a register list', () => {
     ['Address', '', '"300,011"', 'input', 10],
     ['PLC address', 'Holding registers', '40011', 'holding', 10],
     ['Address', 'Input register', '0x0010', 'input', 16],
+    ['Address', 'Input (3x)', '16', 'input', 16],
+    ['Address', 'Input register [FC 04]', '16', 'input', 16],
     ['Address', 'holding', '0010H', 'holding', 16],
     ['Address (hex)', 'holding', '10', 'holding', 16],
     ['Register [Hexadecimal]', 'holding', '0010', 'holding', 16],
@@ -107,6 +109,17 @@ describe('a register list', () => {
   ])('takes the %s %s %s', async (title, typedTable, typed, table, address) => {
     const { config } = await importFrom(`Name,Table,${title},Type\na.b,${typedTable},${typed},UINT16`);
     expect(config.devices[0].model.points[0].register).toMatchObject({ table, address });
+  });
+
+  it.each([
+    ['Float (32 bit)', 'float32'],
+    ['REAL (IEEE 754)', 'float32'],
+    ['Long (signed 32-bit)', 'int32'],
+    ['DWORD [2 words]', 'uint32'],
+    ['Word (UINT16)', 'uint16'],
+  ])('takes the type %s', async (typed, type) => {
+    const { yaml } = await importFrom(`Name,Table,Address,Type\na.b,holding,0,${typed}`);
+    expect(yaml).toContain(`type: ${type}`);
   });
 
   it('refuses a hex cell that a spreadsheet has stored as a number', () => {
@@ -125,6 +138,7 @@ describe('a register list', () => {
     ['b.c,,12,uint16', 'does not say which table'],
     ['b.c,holding,12,INT', 'may have 16 or 32 bits'],
     ['b.c,holding,12,Long (unsigned)', 'brackets'],
+    ['b.c,holding,12,Float (64 bit)', 'brackets'],
     ['b.c,holding,12,uint16[4]', 'brackets'],
     ['b.c,Input (discrete),12,bool', 'brackets'],
     ['b.c,holding,12,', 'type: is missing'],

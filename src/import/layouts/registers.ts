@@ -77,15 +77,26 @@ function wireAddress(row: Row, table: Table, draft: Draft): number {
 }
 
 /** Keywords are compared without their brackets, so `Long (unsigned)` would pass for a signed Long. */
-function refuseBrackets(row: Row, key: string): void {
-  if (/[([]/.test(row.text(key) ?? ''))
-    row.refuse(key, 'has a part in brackets that may change its meaning; write the plain name that fits');
+function checkBrackets(row: Row, key: string, sameMeaning: RegExp): void {
+  const text = row.text(key) ?? '';
+  const start = text.search(/[([]/);
+  if (start < 0 || sameMeaning.test(text.slice(start).replace(/[^\p{L}\p{N}]/gu, ''))) return;
+  row.refuse(key, 'has a part in brackets that may change its meaning; write the plain name that fits');
+}
+
+/** Matches what a manual may add to a type without changing it: its size, its sign or its other name. */
+function notesOnType(type: string): RegExp {
+  const [, kind, bits = '1'] = /^(uint|int|float)(\d\d)$/.exec(type) ?? [];
+  const sign = kind === 'float' ? 'ieee(754)?' : kind === 'uint' ? 'unsigned' : 'signed';
+  const size = `${bits}bits?|${Number(bits) / 8}bytes?|${Number(bits) / 16}(words?|regs?|registers?)`;
+  return new RegExp(`^(${sign}|${size}|${kind ? type : 'bool|01'})+$`, 'i');
 }
 
 function locationOf(row: Row, isBoolean: boolean, draft: Draft): Location {
   const table = row.choice('table', TABLE_NAMES, 'must be coil, discrete, input or holding');
   // Manuals say "input" for two of the tables.
-  if (table === 'input') refuseBrackets(row, 'table');
+  if (table === 'input')
+    checkBrackets(row, 'table', /^(3x*|(fc|function|0x)?0?4h?|registers?|16bits?|r|ro|readonly)+$/i);
   const bit = row.whole('bit');
   const hasPlcAddress = row.text('plcAddress') !== undefined;
   if (table && !hasPlcAddress) return { table, address: wireAddress(row, table, draft), bit };
@@ -106,10 +117,10 @@ function locationOf(row: Row, isBoolean: boolean, draft: Draft): Location {
 
 function registerOf(row: Row, draft: Draft): Register {
   const name = [row.text('channel'), row.text('name') ?? row.missing('name')].filter(Boolean).join('.');
-  refuseBrackets(row, 'type');
   const typed = row.text('type');
   const type = typed && (OTHER_TYPE_NAMES.get(keywordOf(typed)) ?? keywordOf(typed));
   if (type === 'int' || type === 'uint') row.refuse('type', `may have 16 or 32 bits; write ${type}16 or ${type}32`);
+  if (type) checkBrackets(row, 'type', notesOnType(type));
   const location = locationOf(row, type === 'bool', draft);
   const isBoolean = type === 'bool' || isBitTable(location.table) || location.bit !== undefined;
   const [min, max] = [row.decimal('min'), row.decimal('max')];

@@ -1,6 +1,6 @@
 import { createSocket, type Socket as UdpSocket } from 'node:dgram';
-import { lookup } from 'node:dns/promises';
-import { once, type EventEmitter } from 'node:events';
+import { lookup, type LookupAddress } from 'node:dns';
+import { EventEmitter, once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { codeOf, messageOf } from '../../common/errors.js';
 import type { StreamOpener, StreamReceiver } from './dial-link.js';
@@ -85,12 +85,23 @@ async function bind(socket: UdpSocket, port: number): Promise<void> {
   }
 }
 
+/** A lookup has the time limit of a connection, so that a dead name server holds up no reload and no stop. */
+async function addressesOf(host: string, target: string, closing: AbortSignal): Promise<LookupAddress[]> {
+  const answer = new EventEmitter().on('error', () => undefined);
+  let addresses: LookupAddress[] = [];
+  const answered = opened(answer, 'found', target, closing, () => undefined);
+  lookup(host, { all: true }, (error, found) => {
+    addresses = found;
+    answer.emit(error ? 'error' : 'found', error);
+  });
+  await answered;
+  return addresses;
+}
+
 export function udpOpener(host: string, port: number, localPort?: number): StreamOpener {
   const target = `${host}:${port}`;
   return async (receiver) => {
-    const addresses = await lookup(host, { all: true }).catch((error: unknown) => {
-      throw new Error(explainNetworkFailure(target, error));
-    });
+    const addresses = await addressesOf(host, target, receiver.signal);
     // The modules speak IPv4, and UDP cannot try one address after the other.
     const peer = addresses.find(({ family }) => family === 4) ?? addresses[0];
     const socket = createSocket(peer?.family === 6 ? 'udp6' : 'udp4')

@@ -38,17 +38,18 @@ async function run(argument: string | undefined, options: { config?: string; log
   const { id, dataDir } = config.gateway;
   const actions = {
     restore() {
-      busy = busy.then(restart, () => undefined);
+      busy = busy.then(restart, () => undefined).catch(stopAfterFault);
       return true;
     },
   };
   let gateway = new Gateway(config, log, actions);
   const systemd = startSystemdNotifier(() => gateway.alive, log);
-  process.on('uncaughtException', (err) => {
+  const stopAfterFault = (err: unknown) => {
     log.fatal({ err }, 'stopping after an unexpected fault');
     gateway.close();
     process.exit(1);
-  });
+  };
+  process.on('uncaughtException', stopAfterFault);
 
   let stopping = false;
   const started = gateway.start().then(() => {

@@ -30,7 +30,7 @@ interface Track {
 
 /** Chooses the points of the trends: only changes, and at most one in `every`. */
 export class TrendRecorder {
-  private readonly series = new Map<string, Track>();
+  private readonly tracks = new Map<string, Track>();
   private byTag = new WeakMap<LiveDevice, Map<Tag, Track | null>>();
   private events: StoredEvent[] = [];
   /** The last time that the clock gave without trouble or a step. It is undefined while the clock has trouble. */
@@ -52,20 +52,20 @@ export class TrendRecorder {
   sampled(device: LiveDevice, changes: readonly Sample[]): void {
     let hasReadClock = false;
     for (const { tag, value, quality, ts } of changes) {
-      const series = this.seriesOf(device, tag);
-      if (!series) continue;
+      const track = this.trackOfTag(device, tag);
+      if (!track) continue;
       if (!hasReadClock) this.readClock();
       hasReadClock = true;
-      this.change(series, ts, Number(value ?? NaN), Number(quality === 'uncertain'));
+      this.change(track, ts, Number(value ?? NaN), Number(quality === 'uncertain'));
     }
   }
 
   /** A device has lost tags, or has gone. Trends other than those of `samples` get a gap. */
   follow(device: LiveDevice, samples: readonly Sample[]): void {
     const ts = this.readClock();
-    const kept = new Set(samples.map(({ tag }) => this.seriesOf(device, tag)));
-    for (const series of this.series.values()) {
-      if (series.device === device.info.id && !kept.has(series)) this.change(series, ts, NaN, 0);
+    const kept = new Set(samples.map(({ tag }) => this.trackOfTag(device, tag)));
+    for (const track of this.tracks.values()) {
+      if (track.device === device.info.id && !kept.has(track)) this.change(track, ts, NaN, 0);
     }
     // A value that is older than this call was not followed since then.
     this.sampled(
@@ -86,11 +86,11 @@ export class TrendRecorder {
   takeBatch(): Pick<Batch, 'ts' | 'trends' | 'events'> {
     const now = this.readClock();
     const trends = [];
-    for (const series of this.series.values()) {
-      this.storeIfDue(series, now);
-      if (series.points.length === 0) continue;
-      trends.push({ device: series.device, name: series.name, factor: series.factor, points: series.points });
-      series.points = [];
+    for (const track of this.tracks.values()) {
+      this.storeIfDue(track, now);
+      if (track.points.length === 0) continue;
+      trends.push({ device: track.device, name: track.name, factor: track.factor, points: track.points });
+      track.points = [];
     }
     const { events } = this;
     this.events = [];
@@ -99,9 +99,9 @@ export class TrendRecorder {
 
   /** Points were lost, and the database ends every trend with a gap. So each needs its present value again. */
   restart(): void {
-    for (const series of this.series.values()) {
-      series.storedValue = NaN;
-      series.ts = NaN;
+    for (const track of this.tracks.values()) {
+      track.storedValue = NaN;
+      track.ts = NaN;
     }
   }
 
@@ -112,10 +112,10 @@ export class TrendRecorder {
     clock.check(ts, performance.now());
     const isTrusted = clock.fault === undefined && clock.behindMs === 0;
     if (trustedTs !== undefined && (!isTrusted || clock.steps !== this.steps)) {
-      for (const series of this.series.values()) {
-        const gapTs = Math.max(trustedTs, series.storedTs + 1);
-        if (!Number.isNaN(series.storedValue)) this.store(series, gapTs, NaN, 0);
-        series.ts = NaN;
+      for (const track of this.tracks.values()) {
+        const gapTs = Math.max(trustedTs, track.storedTs + 1);
+        if (!Number.isNaN(track.storedValue)) this.store(track, gapTs, NaN, 0);
+        track.ts = NaN;
       }
     }
     this.steps = clock.steps;
@@ -123,51 +123,51 @@ export class TrendRecorder {
     return ts;
   }
 
-  private change(series: Track, ts: number, value: number, uncertain: number): void {
+  private change(track: Track, ts: number, value: number, uncertain: number): void {
     // The value before may have become due since the last batch.
-    if (!Number.isNaN(series.ts)) this.storeIfDue(series, ts - 1);
-    series.ts = this.trustedTs === undefined ? NaN : ts;
-    series.value = value;
-    series.uncertain = uncertain;
-    this.storeIfDue(series, ts);
+    if (!Number.isNaN(track.ts)) this.storeIfDue(track, ts - 1);
+    track.ts = this.trustedTs === undefined ? NaN : ts;
+    track.value = value;
+    track.uncertain = uncertain;
+    this.storeIfDue(track, ts);
   }
 
   /** A change that came too soon is stored with the time at which it became due, since it still held then. */
-  private storeIfDue(series: Track, now: number): void {
-    const { value, uncertain } = series;
-    if (Object.is(value, series.storedValue) && uncertain === series.storedUncertain) return;
-    if (this.trustedTs === undefined || series.points.length >= MAX_WAITING_NUMBERS) return;
+  private storeIfDue(track: Track, now: number): void {
+    const { value, uncertain } = track;
+    if (Object.is(value, track.storedValue) && uncertain === track.storedUncertain) return;
+    if (this.trustedTs === undefined || track.points.length >= MAX_WAITING_NUMBERS) return;
     // The clock was far ahead, and has been put right.
-    if (series.storedTs - now > DAY_MS) series.storedTs = -Infinity;
-    const ts = Math.max(Number.isNaN(series.ts) ? now : series.ts, series.storedTs + this.config.every);
-    if (ts <= now) this.store(series, ts, value, uncertain);
+    if (track.storedTs - now > DAY_MS) track.storedTs = -Infinity;
+    const ts = Math.max(Number.isNaN(track.ts) ? now : track.ts, track.storedTs + this.config.every);
+    if (ts <= now) this.store(track, ts, value, uncertain);
   }
 
-  private store(series: Track, ts: number, value: number, uncertain: number): void {
-    series.points.push(ts, value, uncertain);
-    series.storedTs = ts;
-    series.storedValue = value;
-    series.storedUncertain = uncertain;
+  private store(track: Track, ts: number, value: number, uncertain: number): void {
+    track.points.push(ts, value, uncertain);
+    track.storedTs = ts;
+    track.storedValue = value;
+    track.storedUncertain = uncertain;
   }
 
-  private seriesOf(live: LiveDevice, tag: Tag): Track | null {
+  private trackOfTag(live: LiveDevice, tag: Tag): Track | null {
     let ofDevice = this.byTag.get(live);
     if (!ofDevice) this.byTag.set(live, (ofDevice = new Map<Tag, Track | null>()));
-    let series = ofDevice.get(tag);
-    if (series === undefined) {
-      series = recordsTrend(this.config, live.info.id, tag) ? this.trackOf(seriesOf(live.info.id, tag)) : null;
-      ofDevice.set(tag, series);
+    let track = ofDevice.get(tag);
+    if (track === undefined) {
+      track = recordsTrend(this.config, live.info.id, tag) ? this.trackOfSeries(seriesOf(live.info.id, tag)) : null;
+      ofDevice.set(tag, track);
     }
-    return series;
+    return track;
   }
 
-  private trackOf({ device, name, factor }: Series): Track {
+  private trackOfSeries({ device, name, factor }: Series): Track {
     const key = `${device}/${name}`;
-    let track = this.series.get(key);
+    let track = this.tracks.get(key);
     if (!track) {
       const stored = { storedTs: -Infinity, storedValue: NaN, storedUncertain: 0 };
       track = { device, name, factor, ...stored, ts: NaN, value: NaN, uncertain: 0, points: [] };
-      this.series.set(key, track);
+      this.tracks.set(key, track);
     }
     // After a new scale, what waits for the next batch must be in that scale too.
     const ratio = factor / track.factor;

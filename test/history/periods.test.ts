@@ -89,6 +89,14 @@ describe('a period', () => {
     expect(values).toEqual([0.6, 36, 54, 54]);
   });
 
+  it('shows in one of its tags when `poll` switches the other off', async () => {
+    const poll = ['*.thisHour', '*.lastDay'].map((pattern) => [pattern, 'off']);
+    const rig = startRig('2026-06-01T00:00', {}, { poll });
+    await rig.run(90 * MINUTE);
+    expect([rig.sample('lastHour').value, rig.sample('thisDay').value]).toEqual([3600, 5400]);
+    expect(rig.events).toMatchObject([{ tag: 'good.lastHour', value: 3600 }]);
+  });
+
   it('is estimated where a gap lies across one of its ends, and only there', async () => {
     const rig = startRig('2026-06-01T00:00');
     await rig.run(10 * MINUTE);

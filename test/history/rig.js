@@ -3,7 +3,7 @@ import { expect, onTestFinished, vi } from 'vitest';
 import { parseConfig } from '../../src/config/load.js';
 // The history's thread runs from the build, so the rest of it comes from there too.
 import { History } from '../../dist/history/history.js';
-import { catalogOf } from '../../src/mappers/catalog.js';
+import { pollProfileOf } from '../../src/devices/poll-profile.js';
 import { TagStore } from '../../src/tags/store.js';
 import { Interruption } from '../../src/totals/rules/step.js';
 import { Totals } from '../../src/totals/totals.js';
@@ -36,7 +36,7 @@ export function configOf(history, channel, dataDir = 'data', [model, id] = COUNT
 export function startRig(
   start,
   history = {},
-  { channel = {}, count = 5000, folder = dataFolder(), input = COUNTER } = {},
+  { channel = {}, count = 5000, folder = dataFolder(), input = COUNTER, poll = [] } = {},
 ) {
   vi.useFakeTimers({ now: at(start), toFake: ['Date', 'performance'] });
   const [model, id] = input;
@@ -44,7 +44,7 @@ export function startRig(
   let totals, counter, live, tag;
 
   function addDevice() {
-    const { entries, tags } = catalogOf(config().devices[0]);
+    const { entries, tags } = pollProfileOf({ ...config().devices[0], poll });
     const entry = entries.find(({ point }) => point.name === `${id}.count`);
     ({ tag } = entry);
     rig.store.remove('m');

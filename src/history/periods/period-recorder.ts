@@ -38,10 +38,11 @@ export function labelOf(device: string, id: string, tags: readonly Tag[], unitsP
   };
 }
 
+/** A `poll` rule can switch either tag off. */
 interface PeriodCells {
   readonly kind: PeriodKind;
-  readonly open: TagCell;
-  readonly last: TagCell;
+  readonly open: TagCell | undefined;
+  readonly last: TagCell | undefined;
 }
 
 /** A channel's periods with its place in the store. It is valid until the device's tags change. */
@@ -58,7 +59,7 @@ function cellsOf(live: LiveDevice, channel: string): PeriodCells[] {
   return PERIOD_KINDS.flatMap((kind) => {
     const name = kind.replace(/^./, (first) => first.toUpperCase());
     const [open, last] = [live.cell(`${channel}.this${name}`), live.cell(`${channel}.last${name}`)];
-    return open && last ? [{ kind, open, last }] : [];
+    return open || last ? [{ kind, open, last }] : [];
   });
 }
 
@@ -196,7 +197,7 @@ export class PeriodRecorder implements ClockRecord {
   private announce({ live, periods, label, cells }: Binding, ts: number): boolean {
     let announced = false;
     for (const { kind, start, end, count, quality } of periods.closed.splice(0).sort((a, b) => a.end - b.end)) {
-      const tag = cells.find((each) => each.kind === kind)?.last.tag.name;
+      const tag = cells.find((each) => each.kind === kind)?.last?.tag.name;
       if (tag === undefined) continue;
       live.report({ ts, type: 'period', tag, period: kind, start, end, value: amountOf(count, label.factor), quality });
       announced = true;

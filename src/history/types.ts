@@ -57,12 +57,10 @@ export interface Trend {
   readonly moreEvents: boolean;
 }
 
-/** A period that is still open, in the unit of the channel's `thisDay` tag. */
+/** What a period that is still open has counted so far, scaled like the channel's `thisDay` tag. */
 export interface OpenPeriod {
-  readonly start: number;
-  readonly end: number;
   readonly value: number;
-  readonly shift?: string;
+  readonly unit: string | undefined;
 }
 
 export interface HistoryReply {

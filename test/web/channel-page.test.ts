@@ -104,6 +104,63 @@ describe.skipIf(lacks('chromium'))('the page of a gateway with a history', () =>
   });
 });
 
+describe.skipIf(lacks('chromium'))('the page of a channel', () => {
+  const site = useSite();
+  const open = useBrowser();
+  const line = new Line({ baudRate: 115200 });
+  line.plug('WJ63', { values: { 'module.autoSave': 1 } });
+  let url;
+  const openChannel = (device, channel) => open({ url: `${url}#device=${device}&channel=${channel}` });
+
+  /** The meter was on di5 for five days. Now that input is off, and di1 has its name. */
+  beforeAll(async () => {
+    const port = await freePort();
+    const bus = await site.networkBus(line);
+    const poll = { 'gas.total': 'off', 'oil.totalAmount': 'off' };
+    const water = { name: 'water', scale: 0.001, unit: 'm³' };
+    const inputs = { a: 'flats.water.total' };
+    const configure = (channels) =>
+      site.configure({
+        buses: { line: bus },
+        devices: { flats: { model: 'WJ63', bus: 'line', channels, poll } },
+        history: { timeZone: 'UTC' },
+        computed: { house: { 'water.total': { inputs, formula: 'a' }, 'water.cost': { inputs, formula: 'a + 77' } } },
+        http: { host: LOOPBACK, port },
+      });
+    const others = { di2: { ...water, name: 'gas' }, di3: { name: 'oil', scale: 2, unit: 'kg' } };
+    configure({ di5: water, ...others });
+    const config = parseConfig(readFileSync(site.file, 'utf8'), site.file, {});
+    simulateHistory(config, { days: 5, rateOf: (_device, id) => (id === 'di5' ? 1 : undefined) });
+    configure({ di5: 'off', di1: water, ...others });
+    await site.run().says(/device is online/);
+    url = `http://${LOOPBACK}:${port}/`;
+  });
+
+  test('has no periods of another input that once had its name', async () => {
+    const { page, shows, text } = await openChannel('flats', 'water');
+    await page.getByRole('button', { name: 'As a table' }).click();
+    await shows('#periods table', 'partial');
+    expect(await text('#periods table')).not.toMatch(/86\.4|missing/);
+  });
+
+  test('shows a computed tag that is called total beside the others, and asks for no periods', async () => {
+    const { page, shows } = await openChannel('house', 'water');
+    await shows('#channel', /total\D*0 cost\D*77/);
+    expect(await page.locator('#periods').count()).toBe(0);
+  });
+
+  test('has periods when `poll` switches the raw total off', async () => {
+    const { shows } = await openChannel('flats', 'gas');
+    await shows('#channel', 'Today 0.000 m³');
+    await shows('#periods', '0.000 m³ (partial)');
+  });
+
+  test("gives today's amount in its unit when `poll` switches the scaled total off", async () => {
+    const { shows } = await openChannel('flats', 'oil');
+    await shows('#channel', 'Today 0 kg');
+  });
+});
+
 test('the extremes of a thinned point are not drawn over the quiet time before it', () => {
   const points = [
     { ts: 0, value: 0, quality: 'good' },

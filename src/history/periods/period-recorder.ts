@@ -105,8 +105,8 @@ export class PeriodRecorder implements ClockRecord {
     const binding = this.bindings.get(device)?.get(channelId);
     const tally = binding?.periods.state?.tallies[kind];
     if (!binding || tally?.count === undefined || this.clock.fault || tally.end <= Date.now()) return undefined;
-    const value = amountOf(rounded(binding.periods.count - tally.count), binding.label.factor);
-    return { ...this.calendar.periodFrom(kind, tally.start), start: tally.start, end: tally.end, value };
+    const { factor, unit } = binding.label;
+    return { value: amountOf(rounded(binding.periods.count - tally.count), factor), unit: unit ?? undefined };
   }
 
   get hasUnsavedMarks(): boolean {

@@ -22,21 +22,22 @@ function openPeriodsOf([device, { channel, channelId = '' }]: Found, history: Hi
   const total = device.sample(`${channel}.totalAmount`) ?? device.sample(`${channel}.total`);
   if (!total) return [];
   return OPEN_PERIODS.flatMap(([kind, field, description]) => {
-    const value = history.openPeriod(device.info.id, channelId, kind)?.value;
+    const { value, unit } = history.openPeriod(device.info.id, channelId, kind) ?? {};
     if (value === undefined) return [];
-    const tag = { ...total.tag, name: `${channel}.${field}`, field, description };
+    const tag = { ...total.tag, name: `${channel}.${field}`, field, unit, description };
     return tagDocument({ tag, value, quality: total.quality === 'bad' ? 'uncertain' : 'good', ts: total.ts }, device);
   });
 }
 
 function channelDocument(found: Found, history: HistoryReader | undefined): ChannelDocument {
-  const [device, { channel, channelDescription }] = found;
+  const [device, { channel, channelId, channelDescription }] = found;
   const samples = device.tags.flatMap((tag) =>
     tag.channel === channel && tag.kind === 'process' ? (device.sample(tag.name) ?? []) : [],
   );
   return {
     device: device.info.id,
     name: channel,
+    channelId,
     description: channelDescription,
     state: device.status.state,
     tags: samples.map((sample) => tagDocument(sample, device)),

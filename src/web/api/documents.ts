@@ -23,6 +23,8 @@ export interface DeviceDocument extends DeviceInfo, Omit<DeviceStatus, 'ts'> {
 export interface ChannelDocument {
   readonly device: string;
   readonly name: string;
+  /** The model's id of the channel. A computed channel has none. */
+  readonly channelId?: string | undefined;
   readonly description?: string | undefined;
   readonly state: DeviceStatus['state'];
   readonly tags: readonly TagDocument[];

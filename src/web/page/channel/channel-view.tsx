@@ -1,7 +1,7 @@
 import { useEffect, useMemo, useRef } from 'preact/hooks';
 import type { ChannelList, StatusDocument } from '../../api/documents.js';
 import { TagTable } from '../overview/device-values.js';
-import { ChannelFigures, ChannelState, firstOf } from '../parts/channel-figures.js';
+import { ChannelFigures, ChannelState, isCounting } from '../parts/channel-figures.js';
 import { Fold } from '../parts/controls.js';
 import { Events } from '../parts/events.js';
 import { duration } from '../parts/format.js';
@@ -54,7 +54,7 @@ export function ChannelView({ device, channel: name, status, now }: Props) {
       </section>
       {channel && calendar && time && (
         <>
-          {firstOf(channel.tags, ['total']) && <Periods channel={channel} hasShifts={calendar.hasShifts} time={time} />}
+          {isCounting(channel) && <Periods channel={channel} hasShifts={calendar.hasShifts} time={time} />}
           <TrendAndEvents channel={channel} time={time} now={now} />
         </>
       )}

@@ -35,7 +35,8 @@ export function Periods({ channel, hasShifts, time }: Props) {
   const [pointed, setPointed] = useState<number>();
   const query = new URLSearchParams({
     by,
-    channels: `${channel.device}.${channel.name}`,
+    // The name would also fit an input that had it before, and that is no longer read.
+    channels: `${channel.device}.${channel.channelId}`,
     last: String(BARS_SHOWN[by]),
   });
   if (ends.length > 0) query.set('to', String(ends.at(-1)));

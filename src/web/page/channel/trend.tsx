@@ -108,10 +108,7 @@ export function TrendAndEvents({ channel, time, now }: Props) {
       </section>
       <h2 class="heading">Events in this time</h2>
       <div class="card" id="events">
-        <Events
-          events={trend?.events.filter((event) => !('period' in event) || event.period === 'batch') ?? []}
-          when={time.full}
-        />
+        <Events events={trend?.events ?? []} when={time.full} />
         {trend?.moreEvents && <p class="empty">There are older ones. Zoom in to see them.</p>}
       </div>
     </>

@@ -14,6 +14,10 @@ const FIGURES = [
 export const firstOf = (tags: readonly TagDocument[], fields: readonly string[]) =>
   fields.flatMap((field) => tags.filter((tag) => tag.field === field))[0];
 
+/** A computed tag may be called `total` too, but it has no periods. */
+export const isCounting = ({ channelId, tags }: ChannelDocument) =>
+  channelId !== undefined && firstOf(tags, ['totalAmount', 'total']) !== undefined;
+
 export function ChannelState({ channel: { state, tags } }: { channel: ChannelDocument }) {
   if (state !== 'online') return <Badge tone={state === 'offline' ? 'bad' : 'idle'}>{state}</Badge>;
   const running = firstOf(tags, ['running'])?.value;
@@ -22,8 +26,9 @@ export function ChannelState({ channel: { state, tags } }: { channel: ChannelDoc
 }
 
 /** A channel's main values. One that counts nothing, such as an output or a computed one, shows all its tags. */
-export function ChannelFigures({ channel: { tags, openPeriods, state } }: { channel: ChannelDocument }) {
-  const figures = firstOf(tags, ['total'])
+export function ChannelFigures({ channel }: { channel: ChannelDocument }) {
+  const { tags, openPeriods, state } = channel;
+  const figures = isCounting(channel)
     ? FIGURES.map(([title, ...fields]) => [title, firstOf([...tags, ...openPeriods], fields)] as const)
     : tags.map((tag) => [[tag.field, tag.description].filter(Boolean).join(' · '), tag] as const);
   const reason = state === 'online' && figures.find(([, tag]) => tag?.value === null && tag.reason)?.[1]?.reason;

@@ -43,6 +43,8 @@ class FolderStorage implements Storage {
   /** Set from a failure until the next attempt to connect has worked. */
   private retryAt: number | undefined;
   private forcedAt = -Infinity;
+  /** Something is written that must not wait for the end of the commit interval. */
+  private commitOwed = false;
   private committedAt = -Infinity;
   private commits = 0;
   private journalFlushScheduled = false;
@@ -121,9 +123,10 @@ class FolderStorage implements Storage {
   }
 
   flushAndCommit(): void {
-    // The sync of frequent callers waits for the periodic commit, to spare the flash.
+    // The sync of frequent callers waits for the next tick, to spare the flash.
     const rested = performance.now() - this.forcedAt >= this.writeIntervalMs;
     this.forcedAt = performance.now();
+    this.commitOwed = true;
     // Connecting to a disk that has failed can be slow, so that is left to the timer.
     if (this.retryAt !== undefined) this.flushJournal();
     else this.attempt(() => rested && this.sync());
@@ -174,7 +177,7 @@ class FolderStorage implements Storage {
     if (now < (this.retryAt ?? now)) return this.flushJournal();
 
     // Timers are not exact, so the tick that is nearest to the end of the interval commits.
-    const due = now - this.committedAt >= this.commitIntervalMs - this.writeIntervalMs / 2;
+    const due = this.commitOwed || now - this.committedAt >= this.commitIntervalMs - this.writeIntervalMs / 2;
     const parts = [...this.areas.values(), ...outboxes];
     const needed = this.retryAt !== undefined || (due && this.committer.dirty) || parts.some(({ dirty }) => dirty);
     // An entry that is on its way to the broker gets a whole interval to be acknowledged before it causes a write.
@@ -208,6 +211,7 @@ class FolderStorage implements Storage {
   }
 
   private countCommit(): void {
+    this.commitOwed = false;
     if (!this.committer.dirty) return;
     this.commits++;
     this.committedAt = performance.now();

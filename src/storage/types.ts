@@ -80,7 +80,7 @@ export interface Storage {
   flushJournal(): void;
   /**
    * Writes records and outbox entries together, so that kill -9 keeps both or neither. It then starts a commit without
-   * waiting for it, unless commits are being forced more than once a second.
+   * waiting for it: at once, or within a second if commits are being forced more often than that.
    */
   flushAndCommit(): void;
   health(): StorageHealth;

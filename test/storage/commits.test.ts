@@ -44,6 +44,21 @@ test('a stream of resets costs about one commit a second, and a lone one is comm
   expect(storage.health().commits).toBeLessThanOrEqual(11);
 });
 
+test('with a long commit interval, a forced commit that follows another waits a second at most', () => {
+  const storage = dataFolder().open();
+  storage.setCommitInterval(3_600_000);
+  for (const alarm of ['first', 'second']) {
+    storage.records('alarms').set(alarm, true);
+    storage.flushAndCommit();
+  }
+  vi.advanceTimersByTime(1000);
+  expect(storage.health().commits).toBe(2);
+
+  storage.records('totals').journal('press', 1);
+  vi.advanceTimersByTime(60_000);
+  expect(storage.health().commits).toBe(2);
+});
+
 test('kill -9 keeps the event that goes with a record, also when many periods close at one moment', () => {
   const folder = dataFolder();
   const storage = folder.open();

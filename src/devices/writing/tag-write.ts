@@ -128,6 +128,8 @@ export class TagWrite {
       entries.length === 1 &&
       (!error.sent || (error.kind === 'refused' && EXCEPTIONS_WITHOUT_EFFECT.includes(error.exception ?? 1)));
     for (const counter of counters) counter.endPreset(!error ? 'done' : untouched ? 'refused' : 'unknown');
+    // The module no longer holds the pulses of the last read, so they must not wait for a long commit interval.
+    if (counters.length > 0) storage?.flushAndCommit();
     poller.recheck(error ? points : yield* session.read(driver.plan(points)));
     return error ? this.explain(error) : undefined;
   }

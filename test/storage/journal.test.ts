@@ -257,3 +257,13 @@ test('a copy of a stopped folder that is put back by hand is recognised', () => 
   expect(third.loss).toEqual({ missing: false, unsavedMs: 3_600_000 });
   expect(third.continuity).not.toBe(first.continuity);
 });
+
+test('so is one that is copied over the files of a killed gateway, whose log then stays', async () => {
+  const running = dataFolder();
+  running.open().close();
+  const copy = crashCopy(running);
+  await count(running.open(), 10);
+  const killed = crashCopy(running);
+  for (const name of copy.files()) copyFileSync(join(copy.path, name), join(killed.path, name));
+  expect(killed.open().loss).toEqual({ missing: false, unsavedMs: 10_000 });
+});

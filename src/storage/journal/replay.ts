@@ -21,6 +21,7 @@ export interface Replay {
   readonly ahead: boolean;
   readonly hasJournal: boolean;
   readonly hasSpare: boolean;
+  /** It may be from before the last checkpoint, if a copy was put back beside a later log of the database. */
   readonly seal: string | undefined;
 }
 
@@ -68,6 +69,6 @@ export function replay(
     ahead: generation !== undefined && recent.some((row) => row.generation > generation),
     hasJournal: related.length > 0,
     hasSpare: spare.length > 0,
-    seal: recent.findLast((row) => isOwnRow(row, SEAL_KEY))?.value,
+    seal: related.findLast((row) => isOwnRow(row, SEAL_KEY))?.value,
   };
 }

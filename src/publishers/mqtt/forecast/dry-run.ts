@@ -46,7 +46,7 @@ export class DryRun {
     const format = await loadFormat({
       ...{ config, gatewayId, store, log, reply: ignore, warn: ignore },
       commands: new Commands(writer, config, log),
-      storage: { records: noRecords, commitNow: () => true },
+      storage: { records: noRecords, flushAndCommit: () => undefined },
     });
     return new DryRun(format, config);
   }

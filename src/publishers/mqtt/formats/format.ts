@@ -125,7 +125,7 @@ export function ignoreRetained({ warn }: FormatContext, topic: string, payload: 
 export interface FormatContext extends Omit<PublisherContext, 'store'> {
   readonly store: DeviceSource;
   readonly config: MqttConfig;
-  readonly storage: Pick<Storage, 'records' | 'commitNow'>;
+  readonly storage: Pick<Storage, 'records' | 'flushAndCommit'>;
   readonly commands: Commands;
   /** Sends an answer ahead of everything else, on the next connection if this one is gone. */
   readonly reply: (message: MqttMessage) => void;

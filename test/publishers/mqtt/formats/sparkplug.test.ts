@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { lacks } from '../../../support/programs.js';
 import { until } from '../../../support/wait.js';
 import { decodeCommand } from '../../../../src/publishers/mqtt/formats/sparkplug/payload.js';
@@ -74,6 +74,16 @@ describe.skipIf(lacks('mosquitto', 'openssl'))('Sparkplug B', () => {
     expect(brokenRules(tap.packets.filter((packet) => packet !== data))).toEqual(['payloads-ndata-seq-inc']);
     data.qos = 1;
     expect(brokenRules(tap.packets)).toEqual(['topics-ddata-mqtt']);
+  });
+
+  test('a new CONNECT commits its bdSeq, but does not wait for the disk', async () => {
+    const { rig, tap, heard, start } = await setUp();
+    await start();
+    await until(() => heard('NBIRTH').length === 1);
+    const [waits, commits] = ['commitNow', 'flushAndCommit'].map((name) => vi.spyOn(rig.storage, name));
+    tap.cut();
+    await until(() => heard('NBIRTH').length === 2);
+    expect([waits.mock.calls.length, commits.mock.calls.length]).toEqual([0, 1]);
   });
 
   test('bdSeq rises with each CONNECT, also across a restart, and not on a rebirth; seq wraps', async () => {

@@ -174,8 +174,9 @@ export function createFormat(context: FormatContext): PayloadFormat {
     announcesValues: true,
     login() {
       bdSeqs.set(config.id, ((bdSeqs.get(config.id) ?? -1) + 1) % 256);
-      // If a crash made the node use this bdSeq again, the old will could end the new session.
-      storage.commitNow();
+      // If a crash made the node use this bdSeq again, the old will could end the new session. A broker that
+      // refuses is tried again and again, so polling does not wait for the sync.
+      storage.flushAndCommit();
       return { will: nodeSession().death, willAlways: true };
     },
     openSession: (session) => new EdgeNode(context, session, nodeSession()),

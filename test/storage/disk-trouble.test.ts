@@ -1,7 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { chownSync, readdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
+import { makeBackup } from '../../src/storage/backup/backup.js';
+import { prepareRestore, restoreStopped } from '../../src/storage/backup/restore.js';
 import { Totals } from '../../src/totals/totals.js';
 import { lacks } from '../support/programs.js';
 import { until } from '../support/wait.js';
@@ -110,6 +112,51 @@ describe.skipIf(!canMount())('on a small disk', () => {
     const third = run(folder);
     expect(third.observe(160).total).toBe(1_000_560);
     expect(readdirSync(folder.runtimeFolder)).toEqual([]);
+  });
+
+  test.each([
+    ['full', fill],
+    ['read-only', makeReadOnly],
+  ])('that is %s, a backup holds the totals that could not be saved', (_, spoil) => {
+    const spare = dataFolder();
+    const folder = smallDisk('32m');
+    seed(folder);
+    spoil(folder);
+    const { storage, observe } = run(folder);
+    for (const count of [400, 3, 500]) observe(count);
+    storage.flushJournal();
+
+    const file = join(spare.path, 'site.backup');
+    expect(makeBackup(folder.path, file).warnings).toEqual([]);
+    prepareRestore(spare.path, file);
+    restoreStopped(spare.path);
+    const restored = run(spare);
+    expect(restored.observe(510)).toMatchObject({ total: 1_000_910 });
+    expect(bodies(restored.outbox)).toEqual(['stored']);
+  });
+
+  test('that is read-only, a backup warns if it finds no later totals', () => {
+    const folder = smallDisk('32m');
+    seed(folder);
+    makeReadOnly(folder);
+    const { warnings } = makeBackup(folder.path, join(dataFolder().path, 'site.backup'));
+    expect(warnings).toEqual([expect.stringContaining('may lack the latest counts')]);
+  });
+
+  test.each([
+    ["takes unsaved totals from a file of the data folder's owner", 1234, 1_000_403],
+    ['ignores such a file of another user', 4321, 1_000_100],
+  ])('a command that root runs %s', (_, user, total) => {
+    const folder = smallDisk('32m');
+    seed(folder);
+    const heal = makeReadOnly(folder);
+    const { storage, observe } = run(folder);
+    for (const count of [400, 3]) observe(count);
+    storage.close();
+    heal();
+    chownSync(folder.path, 1234, 1234);
+    for (const name of readdirSync(folder.runtimeFolder)) chownSync(join(folder.runtimeFolder, name), user, user);
+    expect(new Totals(folder.open()).list()).toMatchObject([{ total }]);
   });
 
   test('a backlog leaves room for totals, is bounded in memory, and frees the disk by draining', () => {

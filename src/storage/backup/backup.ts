@@ -1,11 +1,23 @@
-import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
+import {
+  accessSync,
+  constants,
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { pino } from 'pino';
 import { codeOf, UsageError } from '../../common/errors.js';
 import { describeFailure } from '../database/disk-fault-reporter.js';
 import { databasePath, inodeOf, journalPath, syncFolder } from '../database/folder.js';
-import { openAnyToRead, openToRead } from '../database/inspection.js';
+import { openAnyToRead, peek } from '../database/inspection.js';
 import { DataDirUnavailableError, isCorruption } from '../database/sqlite.js';
+import type { RecordRow } from '../records/record-table.js';
 import { openStorage } from '../storage.js';
 import { isBackupFile, type Manifest, pack } from './archive.js';
 import { BACKED_UP_FOLDERS, DATABASE_NAME } from './install.js';
@@ -33,17 +45,41 @@ function copyDatabase(from: string, to: string): void {
   }
 }
 
+function isReadOnly(folder: string): boolean {
+  try {
+    accessSync(folder, constants.W_OK);
+    return false;
+  } catch (error) {
+    return codeOf(error) === 'EROFS';
+  }
+}
+
+/** While the disk fails, the latest records are outside the data folder. That is when a backup is needed most. */
+function recordsOutside(dataDir: string, warnings: string[]): RecordRow[] {
+  const { records, hasSpare } = peek(dataDir);
+  if (hasSpare) return records.map(({ row }) => row);
+  if (isReadOnly(dataDir)) {
+    warnings.push('The disk is read-only, so the backup may lack the latest counts. Check the totals after a restore.');
+  }
+  return [];
+}
+
 /** Moves the journal's commits into the database. A database without a journal is known as a copy at its first start. */
-function applyJournal(folder: string): void {
+function applyJournal(folder: string, laterRecords: readonly RecordRow[]): void {
   const errors: string[] = [];
   const log = pino({ level: 'error' }, { write: (line) => errors.push((JSON.parse(line) as { msg: string }).msg) });
-  openStorage(folder, log).close();
+  const storage = openStorage(folder, log);
+  for (const { area, key, value } of laterRecords) {
+    if (value === '') storage.records(area).delete(key);
+    else storage.records(area).set(key, JSON.parse(value));
+  }
+  storage.close();
   if (errors[0] !== undefined) throw new Error(errors[0].replace(/\.$/, ''));
 }
 
 /** Returns the names of the files that belong in the backup. */
 function copyFolder(dataDir: string, copy: string, warnings: string[]): string[] {
-  openToRead(databasePath(dataDir)).close();
+  const laterRecords = recordsOutside(dataDir, warnings);
   // The journal is copied first. A checkpoint between the two copies then only makes its rows needless.
   copyIfThere(journalPath(dataDir), journalPath(copy));
   // The main database comes next, because it forgets what it has handed on to the others.
@@ -59,7 +95,7 @@ function copyFolder(dataDir: string, copy: string, warnings: string[]): string[]
       return false;
     }
   });
-  applyJournal(copy);
+  applyJournal(copy, laterRecords);
   const others = BACKED_UP_FOLDERS.filter((folder) => existsSync(join(dataDir, folder))).flatMap((folder) =>
     readdirSync(join(dataDir, folder), { recursive: true, encoding: 'utf8' }).map((name) => `${folder}/${name}`),
   );

@@ -1,6 +1,6 @@
 import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
 import { messageOf } from '../../common/errors.js';
-import { replay } from '../journal/replay.js';
+import { replay, type Replay } from '../journal/replay.js';
 import { checkBatches } from '../outbox/batch-table.js';
 import { readRows } from '../records/record-table.js';
 import type { RecordFormat } from '../types.js';
@@ -107,14 +107,18 @@ export function hasUnreadableLog(path: string): boolean {
   }
 }
 
-/** One area's stored values, without taking the folder or changing it. */
-export function peekRecords<T>(dataDir: string, area: string, format: RecordFormat<T>): [key: string, value: T][] {
+/** What a start would find, without taking the folder or changing it. */
+export function peek(dataDir: string): Replay {
   const db = openToRead(databasePath(dataDir));
   try {
-    return replay(dataDir, readRows(db), readState(db)[0])
-      .records.filter(({ row }) => row.area === area && row.value !== '')
-      .map(({ row }) => [row.key, format.read(JSON.parse(row.value))]);
+    return replay(dataDir, readRows(db), readState(db)[0]);
   } finally {
     db.close();
   }
+}
+
+export function peekRecords<T>(dataDir: string, area: string, format: RecordFormat<T>): [key: string, value: T][] {
+  return peek(dataDir)
+    .records.filter(({ row }) => row.area === area && row.value !== '')
+    .map(({ row }) => [row.key, format.read(JSON.parse(row.value))]);
 }

@@ -15,6 +15,8 @@ test.each([
   ['a map under one of our keys', JSON.stringify({ devices: byId })],
   ['plain values under one of our keys', JSON.stringify({ devices: { ...range(50_000) } })],
   ['numbers alone', JSON.stringify({ values: range(100_000) })],
+  ['numbers in one of our lists', JSON.stringify({ mqtt: { a: { tags: range(100_000) } } })],
+  ["numbers under a user's own key", `x-data:\n${'- 1\n'.repeat(100_000)}`],
   ['YAML', `data:\n${rows.map(({ id }) => `  - id: ${id}\n    ok: true\n`).join('')}`],
 ])('a data file with %s is refused before it is read to its end', (_, text) => {
   expect(() => parseConfig(`${text}\n${TOO_DEEP}`, 'data.json', {})).toThrow(/holds other data than settings/);

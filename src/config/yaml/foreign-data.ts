@@ -6,6 +6,8 @@ import { z } from 'zod';
 
 /** Only a map of devices or tags can have more keys than this, and its values are maps. */
 const MAX_PLAIN_VALUES_IN_A_MAP = 5000;
+/** No list of names is this long, since patterns stand for many tags. */
+const MAX_PLAIN_VALUES_IN_A_LIST = 50_000;
 
 /** A key, or `undefined` for an entry of a list. */
 type Step = string | undefined;
@@ -33,6 +35,9 @@ export function foreignOffset(stack: readonly CST.Token[], schema: z.ZodType): n
   const path: { step: Step; offset: number }[] = [];
   for (const token of stack.filter(CST.isCollection)) {
     if (token.type === 'block-seq' || (token.type === 'flow-collection' && token.start.source === '[')) {
+      // The parser holds a value in brackets as a key until the list ends.
+      const item = token.items.length > MAX_PLAIN_VALUES_IN_A_LIST ? token.items.at(-2) : undefined;
+      if (CST.isScalar(item?.value ?? item?.key)) return token.offset;
       path.push({ step: undefined, offset: token.offset });
       continue;
     }

@@ -7,6 +7,16 @@ import { bus, destination, startSite } from './site.js';
 describe.skipIf(lacks('chromium'))('status page', () => {
   const open = useBrowser();
 
+  test('folds away the duty of outputs that only switch', async () => {
+    const site = await startSite();
+    const press = site.addDevice('press', { 'di0.count': 5, 'do0.duty': 50, 'pwm0.frequency': 0, 'pwm1.frequency': 0 });
+    const { page, shows } = await open(site);
+    await shows('[data-tag="di0.count"]', /^5/);
+    expect(await page.locator('[data-tag="do0.duty"]').count()).toBe(0);
+    press.set('pwm0.frequency', 100, Date.now());
+    await shows('[data-tag="do0.duty"]', '50 %');
+  });
+
   test('shows live values with units, quality, trends and lamps, and asks no other host', async () => {
     const site = await startSite();
     const channels = { di1: { name: 'flow', scale: 0.5, unit: 'L' } };

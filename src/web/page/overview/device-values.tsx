@@ -145,15 +145,22 @@ export function TagTable({ tags, now }: TagsProps) {
   );
 }
 
-/** An input's level shows no use, because an input with nothing connected may be high. */
-const showsUse = ({ named, field, value, access }: TagDocument) =>
-  named || (Boolean(value) && field !== 'level' && (field !== 'frequency' || access === 'read'));
+const isPwmFrequency = ({ field, access }: TagDocument) => field === 'frequency' && access !== 'read';
+
+/** An input with nothing connected may be high, and a duty does nothing while the outputs only switch. */
+function tagsInUse(tags: readonly TagDocument[]): TagDocument[] {
+  const frequencies = tags.filter(isPwmFrequency);
+  const onlySwitches = frequencies.length > 0 && frequencies.every(({ value }) => value === 0);
+  const saysNothing = (tag: TagDocument) =>
+    tag.field === 'level' || isPwmFrequency(tag) || (tag.field === 'duty' && onlySwitches);
+  return tags.filter((tag) => tag.named || (Boolean(tag.value) && !saysNothing(tag)));
+}
 
 /** Everything that an open device shows. Only a counter module has channels that its user did not ask for. */
 export function DeviceValues({ device, tags, now, hasSpareChannels }: Props & { hasSpareChannels: boolean }) {
   const restartPending = tags.find(({ name }) => name === 'module.restartPending');
   const live = tags.filter((tag) => tag.kind === 'process' && tag !== restartPending);
-  const used = new Set(channelsOf(hasSpareChannels ? live.filter(showsUse) : live));
+  const used = new Set(channelsOf(hasSpareChannels ? tagsInUse(live) : live));
   const unused = live.filter(({ channel }) => !used.has(channel));
   const listed = tags.filter(({ kind }) => kind !== 'command');
   return (

@@ -11,6 +11,8 @@ export interface CounterOptions extends ActivityOptions {
   /** The amount that one raw count stands for, and its unit. */
   readonly scale?: number;
   readonly unit?: string;
+  /** The register may be renewed less often than it is polled, so that its count rises in steps. */
+  readonly mayLag?: boolean;
   /** The pulses in a second that the module itself reports for a channel, or 0 if that is not polled. */
   readonly frequencyOf?: (channel: string) => number;
 }

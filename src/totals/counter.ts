@@ -85,8 +85,7 @@ export class Counter {
       count === state.count ||
       (queue.interruption === Interruption.none && isFlicker(state, count, seconds, pace, setup.traits));
     const wakesUp = this.presetPhase !== 'sending' && tracker.wakesUp(state, count, now);
-    if (!unchanged && (wakesUp || !tracker.isPlain(state, count, now, queue.interruption)))
-      return this.hold(count, ts, now);
+    if (!unchanged && (wakesUp || !tracker.isPlain(state, count, now))) return this.hold(count, ts, now);
     this.plainCount = unchanged ? state.count : count;
     this.plainTs = ts;
     this.plainNow = now;
@@ -112,6 +111,11 @@ export class Counter {
     this.finish(state, gain === 0 ? 0 : bookGain(state, count, gain, net), ts, seconds);
   }
 
+  /** An operator has set or confirmed the total as it stands. */
+  corrected(): void {
+    this.tracker.forgetLeaps();
+  }
+
   takeEvents(): readonly TotalEvent[] {
     const { state } = this;
     const events = state?.events;
@@ -133,6 +137,7 @@ export class Counter {
   beginPreset(value: number): void {
     this.settle(true);
     this.announcePreset(value);
+    this.tracker.forgetLeaps();
     this.presetPhase = 'sending';
   }
 
@@ -233,12 +238,18 @@ export class Counter {
     const step = tracker.stepTo(state, head, held, host.othersOf(setup.channel, since, head.now));
     const unsupported = endOfShortRise(state.count, held, traits) > 0;
     const unsavedMs = since === -Infinity ? host.context.unsavedMs : 0;
-    const [{ ts }, countsBefore] = [head, tracker.countsBefore()];
-    const circumstances = { traits, source, state, ts, unsupported, recentGap, countsBefore, presetIsOpen, unsavedMs };
-    const verdict = decide(step, circumstances);
+    const { ts } = head;
+    const countsBefore = tracker.countsBefore();
+    if (tracker.staleSeconds > 0) countsBefore.push({ count: state.count, seconds: tracker.staleSeconds });
+    const past = { recentGap, countsBefore, leaps: presetIsOpen ? [] : tracker.leapsUpTo(head.now) };
+    const verdict = decide(step, { traits, source, state, ts, unsupported, presetIsOpen, unsavedMs, ...past });
     const broke = isBreak(verdict) || verdict.type === 'counter-returned';
     const wasWatched = step.interruption < Interruption.stop;
 
+    if (presetIsOpen || verdict.type === 'counter-returned' || verdict.type === 'counter-replaced')
+      tracker.forgetLeaps();
+    // An encoder's way back undoes its travel by itself.
+    else if (!traits.net || broke || verdict.doubt > 0) tracker.noteLeap(step, head.now, state);
     if (verdict.presetApplied && state.preset)
       this.noteBatch(state, bookPreset(state, state.preset.value), state.ts, false);
     if (presetIsOpen) state.preset = undefined;

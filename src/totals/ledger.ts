@@ -112,7 +112,10 @@ export function bookVerdict(
   const from = state.count;
   const uncertainty = doubt + (traits.net ? 0 : Math.max(0, -gain));
   if (type) queueEvent(state, { type, from, to, ...(uncertainty > 0 && { uncertainty }) });
-  if (type === 'counter-returned') {
+  if (verdict.undoneTo) {
+    const { uncertainty, peakUp, peakDown, resetAt } = verdict.undoneTo;
+    Object.assign(state, { uncertainty, peakUp, peakDown, resetAt });
+  } else if (type === 'counter-returned') {
     addUncertainty(state, -(state.earlier?.doubt ?? 0));
     if (state.resetAt === state.earlier?.count) state.resetAt = undefined;
   }
@@ -133,7 +136,7 @@ export function bookVerdict(
     carryBatch(state, gain, to);
   }
   const added = bookGain(state, to, gain, traits.net);
-  state.earlier = earlier ?? state.earlier;
+  state.earlier = earlier ?? (verdict.undoneTo ?? state).earlier;
   return { added, batch };
 }
 

@@ -50,6 +50,12 @@ export class ModuleCounters implements CounterHost {
     }
   }
 
+  /** An operator's command has changed these channels. */
+  corrected(channels: readonly string[]): void {
+    for (const channel of channels) this.counters.get(channel)?.corrected();
+    this.onCorrection?.();
+  }
+
   add(state: CounterState): void {
     state.autoSave = this.autoSave;
     this.context.records.journal(this.device, [...this.states(), state]);

@@ -67,6 +67,11 @@ export class SpeedMeter {
     this.furthest = 0;
   }
 
+  /** The gains of the last second were false, so they must not make a peak. */
+  forgetWindow(): void {
+    this.windowGain = this.windowSeconds = 0;
+  }
+
   forgetStroke(): void {
     this.furthest = 0;
   }

@@ -8,6 +8,7 @@ import {
   type Baseline,
   type Reading,
 } from './rules/confirmation.js';
+import { isLeap, type Leap } from './rules/leaps.js';
 import {
   grainOf,
   Interruption,
@@ -28,8 +29,10 @@ const MAX_BOOT_MS = 120_000;
 const MAX_COUNTS_PER_LINE = 4;
 
 const MAX_FALSE_READINGS = READINGS_TO_CONFIRM - 1;
-/** A module cannot be replaced between two readings that are closer together than this. */
-const MIN_SWAP_S = 5;
+/** A false value may last for three polls, and the reads that confirm it come on top. */
+const CONFIRMATION_MS = 1000;
+/** Another maker's meter may renew its register only this often. */
+const MAX_REFRESH_MS = 60_000;
 /** A counter is idle after this long without a pulse, so a slow one costs the line one confirmation in that time. */
 const MIN_IDLE_MS = 5000;
 
@@ -46,6 +49,8 @@ export class StepTracker {
   /** The three counts before the accepted one and their times, newest first. NaN stands for none. */
   private readonly before = Array<number>(2 * MAX_FALSE_READINGS).fill(NaN);
   private movedAt = -Infinity;
+  private firstAt = Infinity;
+  private leaps: (Leap & { readonly now: number })[] | undefined;
   private lastSign: { sign: Sign | undefined; from: number; to: number } | undefined;
 
   constructor(
@@ -66,11 +71,10 @@ export class StepTracker {
   }
 
   /** Whether a changed count can be added as it stands, with no second look and no rule. */
-  isPlain(state: CounterState, count: number, now: number, interruption: Interruption): boolean {
+  isPlain(state: CounterState, count: number, now: number): boolean {
     const seconds = (now - this.acceptedAt) / 1000;
     const { pace } = this.speed;
     const { traits } = this.setup;
-    if (state.rebase !== undefined && (seconds >= MIN_SWAP_S || interruption !== Interruption.none)) return false;
     return isOrdinary(state.count, count, seconds, pace, traits) && !needsJudging(state, count, seconds, pace, traits);
   }
 
@@ -108,7 +112,13 @@ export class StepTracker {
   }
 
   /** Learns the input's speed from a judged step, before it is booked. `held` starts with the step's reading. */
-  learn(state: CounterState, step: Step, { gain, doubt }: Verdict, broke: boolean, held: readonly Reading[]): void {
+  learn(
+    state: CounterState,
+    step: Step,
+    { gain, doubt, type }: Verdict,
+    broke: boolean,
+    held: readonly Reading[],
+  ): void {
     const { speed, recentGap } = this;
     const { traits } = this.setup;
     const [head] = held as [Reading];
@@ -121,11 +131,37 @@ export class StepTracker {
       speed.learn(state, gain, longestSeconds({ ...step, timeKnown: showsRate }) + gapSeconds);
     if (traits.net && !broke && step.interruption < Interruption.stop) speed.learnHoming(state, head.count);
     else speed.forgetStroke();
+    if (type === 'counter-returned') speed.forgetWindow();
     if (held.length === 1) return;
     // The later readings may all be false. They must not set the pace that they are then believed by.
     const { lowest, mean } = ratesOf(held, traits);
     const backed = traits.net ? mean : Math.min(mean, backedRate(gain, step.seconds, oneCount(head.count, traits)));
     speed.adopt({ lowest, mean: backed });
+  }
+
+  /** Remembers a step that may prove false. Call it before the step changes the state. */
+  noteLeap(step: Step, now: number, state: CounterState): void {
+    if (isLeap(step, this.setup.traits)) (this.leaps ??= []).push({ step, now, before: { ...state } });
+  }
+
+  /** The leaps that are recent enough to have been false, each with its step lengthened to `now`. */
+  leapsUpTo(now: number): Leap[] {
+    this.dropOldLeaps(now);
+    return (this.leaps ?? []).map(({ step, before, now: leapAt }) => ({
+      step: { ...step, seconds: step.seconds + (now - leapAt) / 1000 },
+      before,
+    }));
+  }
+
+  /** Nothing before a preset, an operator's command or a return can be undone. */
+  forgetLeaps(): void {
+    this.leaps = undefined;
+  }
+
+  /** How long the accepted count may have been out of date. */
+  get staleSeconds(): number {
+    const stoodMs = this.acceptedAt - Math.max(this.movedAt, this.firstAt);
+    return this.setup.mayLag && stoodMs > 0 ? Math.min(MAX_REFRESH_MS, stoodMs) / 1000 : 0;
   }
 
   /** Notes a judged step, before `accepted`. */
@@ -159,7 +195,9 @@ export class StepTracker {
       before[1] = this.acceptedAt;
     }
     this.acceptedAt = now;
+    this.firstAt = Math.min(this.firstAt, now);
     if (moved) this.movedAt = now;
+    if (this.leaps) this.dropOldLeaps(now);
     if (this.recentGap && ++this.readingsSinceGap >= READINGS_TO_CONFIRM) this.recentGap = undefined;
   }
 
@@ -177,5 +215,11 @@ export class StepTracker {
     if (state.count === 0 || !(this.acceptedAt >= to)) return undefined;
     const recountable = 4 * Math.max(state.peakUp, state.peakDown) * ((this.acceptedAt - from) / 1000 + 1);
     return this.movedAt <= from || Math.abs(state.count) > recountable ? 'kept' : undefined;
+  }
+
+  private dropOldLeaps(now: number): void {
+    const oldest = now - MAX_FALSE_READINGS * (this.setup.interval ?? 0) - CONFIRMATION_MS;
+    const recent = this.leaps?.filter((leap) => leap.now >= oldest);
+    this.leaps = recent?.length ? recent : undefined;
   }
 }

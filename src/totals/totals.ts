@@ -140,7 +140,7 @@ export class Totals {
       return { ...rowOf(device, state), previous };
     });
     const saved = this.storage.commitNow();
-    this.modules.get(changed[0]?.device ?? '')?.onCorrection?.();
+    this.modules.get(changed[0]?.device ?? '')?.corrected(changed.map(({ channel }) => channel));
     return changed.map((row) => ({ ...row, saved }));
   }
 }

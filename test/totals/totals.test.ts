@@ -186,6 +186,12 @@ test.each([
   expect(first.restart({ loss }).observe(count).quality).toBe(quality);
 });
 
+test('a reset in unsaved time is flagged on an input that has shown no rate', () => {
+  const first = start();
+  first.observe(439_534);
+  expect(first.restart({ loss: { missing: false, unsavedMs: 60_000 } }).observe(718).quality).toBe('uncertain');
+});
+
 test('devices and channels may have any name', () => {
   const first = start();
   observeCount(first.totals.counter('__proto__', 'constructor', '流量.count', COUNTER), 8);

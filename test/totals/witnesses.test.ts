@@ -139,3 +139,21 @@ test.each([
   await afterStop(rig, { enc0: 110_000 });
   expect(rig.outcome()).toMatchObject({ total: 110_000, uncertainty: flagged ? before : 0 });
 });
+
+test('an input that keeps its pace goes on exactly when a PLC resets two others between slow polls', async () => {
+  const counts = { 'di0.count': 3000, 'di1.count': 8000, 'di2.count': 120, 'module.autoSave': true };
+  const rig = await withModule('WJ63', counts, { interval: '2m' });
+  rig.input.frequency = 2;
+  await pass(330_000);
+  setCounts(rig, { di1: 0, di2: 0 });
+  await pass(120_000);
+  expect(rig.outcome()).toEqual(exact(rig.tag('count')));
+});
+
+test('an encoder whose count is just what its pace gives from 0 in a stop is flagged', async () => {
+  const rig = await withModule('WJ157', { 'enc0.count': 4400, 'module.autoSave': false });
+  rig.input.frequency = 10;
+  await pass(10_000);
+  await afterStop(rig, { enc0: 6000 });
+  expectCovered(rig.outcome(), 4400 + rig.tag('count'));
+});

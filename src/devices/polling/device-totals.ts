@@ -54,6 +54,7 @@ export class DeviceTotals {
       rateWindow: options?.rateWindow,
       stopAfter: options?.stopAfter,
       batches: entry.lastBatch !== undefined,
+      mayLag: config.model.medium === 'any',
       frequencyOf: this.frequencyOf,
       ...amountOfCount(point, options),
     });

@@ -1,5 +1,6 @@
 import type { CounterTraits } from '../../mappers/model.js';
 import {
+  absenceHidesLoss,
   counted,
   difference,
   hiddenTurns,
@@ -67,20 +68,20 @@ function judgeRise(step: Step, traits: CounterTraits): Verdict {
 
 /** A count may go back to 0 and pass its old value, all between two readings. Returns undefined if nothing says so. */
 function judgeHiddenReset(gain: number, step: Step): Verdict | undefined {
-  const { from, to, others, autoSave, interruption, seconds } = step;
+  const { from, to, others, autoSave, interruption } = step;
   const paceObjects = paceSaysNoRestart(gain, step);
   if (wasUnwatched(step) && othersRestarted(step)) {
-    if (others.zeroed >= 2) return reset(to, paceObjects ? from : 0);
     const interrupted = interruption > Interruption.none;
+    if (others.zeroed >= 2 && (interrupted || !paceObjects)) return reset(to, paceObjects ? from : 0);
+    // A PLC may have reset the others, while this input ran on at its pace.
+    if (others.zeroed >= 2 && to <= travel(2 * step.peakUp, step)) return counted(gain, from);
     if (!paceObjects && interrupted && autoSave === false) return reset(to, from);
     if (!paceObjects || interrupted) return counted(gain, from);
   }
   const resetWasDue = (rate: number) =>
     returnsToZero(from, step.resetAt) && from + 1.1 * rate * longestSeconds(step) >= step.resetAt;
   const afterOutage = outageFitsRestart(step);
-  // Any other absence is no sign of a power loss, so there the whole count must be just what the pace gives.
-  const stopHidesLoss = autoSave === false && wasAwayLong(step) && to >= 0.9 * step.pace * seconds && gain < 0.9 * to;
-  const powerLossFits = !others.kept && (afterOutage ? autoSave !== true : stopHidesLoss);
+  const powerLossFits = !others.kept && (afterOutage ? autoSave !== true : absenceHidesLoss(gain, step));
   if (paceSaysRestart(gain, step) && (powerLossFits || resetWasDue(step.pace))) return counted(gain, from);
   // Over a long absence the pace at its ends says little, and the machine may have run at its highest rate.
   if (!wasAwayLong(step) || to > 1.1 * step.peakUp * longestSeconds(step)) return undefined;

@@ -1,6 +1,7 @@
 import type { CounterTraits } from '../../mappers/model.js';
 import { countedOf, type CounterState } from '../state.js';
 import { isBreak, judge, judgePreset, unsavedCounts } from './judge.js';
+import { isLeap, judgeLeapBack, type Leap } from './leaps.js';
 import { judgeReturn } from './returns.js';
 import {
   difference,
@@ -28,6 +29,8 @@ export interface Circumstances {
   readonly recentGap?: Step;
   /** The counts just before the accepted one, each with the seconds since. */
   readonly countsBefore?: readonly { count: number; seconds: number }[];
+  /** The leaps of the last few polls. Each step is lengthened to end at the time of the new count. */
+  readonly leaps?: readonly Leap[];
   readonly presetIsOpen: boolean;
   readonly unsavedMs: number;
 }
@@ -36,18 +39,19 @@ export interface Decision extends Verdict {
   readonly presetApplied?: boolean;
   /** The gain is believed, but the input has shown none like it, so a later count may prove it another module's. */
   readonly isUnusual?: boolean;
+  /** The state from before a leap that has proved false. */
+  readonly undoneTo?: CounterState;
 }
 
 const REPLACED: Verdict = { gain: 0, doubt: 0, type: 'counter-replaced' };
 
 /** An announcement often comes while the old module still answers, so it waits for a sign of the new one. */
-function isAnnouncedModule(step: Step, verdict: Verdict, { rebase, ts }: CounterState): boolean {
-  if (rebase === undefined || step.to === step.from) return false;
-  const isNextCount = rebase === ts;
-  const isBatchEnd = step.interruption === Interruption.none && returnsToZero(step.from, step.resetAt);
-  return (
-    isNextCount || step.interruption === Interruption.outage || verdict.doubt > 0 || (isBreak(verdict) && !isBatchEnd)
-  );
+function isAnnouncedModule(step: Step, verdict: Verdict, { state, traits }: Circumstances): boolean {
+  if (state.rebase === undefined || step.to === step.from) return false;
+  const isNextCount = state.rebase === state.ts;
+  if (step.interruption >= (isNextCount ? Interruption.stop : Interruption.outage) || verdict.doubt > 0) return true;
+  if (!isBreak(verdict)) return isLeap({ ...step, pace: Math.max(step.peakUp, step.peakDown) }, traits);
+  return isNextCount || step.interruption > Interruption.none || !returnsToZero(step.from, step.resetAt);
 }
 
 /**
@@ -99,12 +103,12 @@ function judgeInContext(step: Step, circumstances: Circumstances): Verdict {
   // A waking module's false 0 is not noticed where the count was 0 before.
   const sinceTrueCount = recentGap?.from === 0 && step.from === 0 ? withGap(step, recentGap) : step;
   const since = earlier && { seconds: (ts - earlier.ts) / 1000, added: difference(countedOf(state), earlier.counted) };
+  const plain = judge(step, traits);
   const verdict =
-    earlier && since && step.to !== step.from
-      ? judgeReturn(sinceTrueCount, earlier, since, traits)
-      : judge(step, traits);
-  // A return has been weighed against plain pulses already, and its doubt must stand.
-  if (verdict.type === 'counter-returned' || (verdict.doubt === 0 && !isBreak(verdict))) return verdict;
+    earlier && since && step.to !== step.from ? judgeReturn(sinceTrueCount, earlier, since, traits) : plain;
+  // A possible return has been weighed against plain pulses already, and its doubt must stand.
+  if (verdict.type === 'counter-returned' || plain.type === undefined) return verdict;
+  if (verdict.doubt === 0 && !isBreak(verdict)) return verdict;
   return (
     judgeFromBefore(step, verdict, circumstances) ??
     (verdict.doubt > 0 ? judgeOverGap(step, verdict, circumstances) : verdict)
@@ -126,13 +130,23 @@ function unconfirmedCounts(step: Step, verdict: Verdict, { traits, state: { unco
   return apart + Math.max(0, after.doubt - verdict.doubt);
 }
 
+function undoLeap(step: Step, { leaps = [], state, traits }: Circumstances): Decision | undefined {
+  for (const leap of leaps) {
+    const verdict = judgeLeapBack(step, leap, state, traits);
+    if (verdict) return { ...verdict, undoneTo: leap.before };
+  }
+  return undefined;
+}
+
 /** The whole decision on a confirmed count. */
 export function decide(step: Step, circumstances: Circumstances): Decision {
   const { traits, state, source, presetIsOpen, unsavedMs } = circumstances;
   if (state.source !== source) return REPLACED;
+  const undone = undoLeap(step, circumstances);
+  if (undone) return undone;
   const preset = presetIsOpen && state.preset && judgePreset(step, state.preset, traits);
   const verdict = preset || unlessUnsupported(judgeInContext(step, circumstances), step, circumstances);
-  if (isAnnouncedModule(step, verdict, state)) return REPLACED;
+  if (isAnnouncedModule(step, verdict, circumstances)) return REPLACED;
   const unsaved =
     unconfirmedCounts(step, verdict, circumstances) +
     (unsavedMs > 0 ? unsavedCounts(step, verdict, unsavedMs / 1000, traits) : 0);

@@ -1,5 +1,6 @@
 import type { CounterTraits } from '../../mappers/model.js';
 import {
+  absenceHidesLoss,
   counted,
   difference,
   hiddenTurns,
@@ -78,7 +79,8 @@ function judgeRestart(
   }
   if (old < MIN_HOMING_COUNTS) return undefined;
   if (powerLossFits && fresh < distance) return homes ? counted(travelled, old) : reset(sinceZero, old);
-  if (powerLossFits && paceSaysRestart(distance, step)) return counted(travelled, old);
+  if ((powerLossFits || (!homes && absenceHidesLoss(distance, step))) && paceSaysRestart(distance, step))
+    return counted(travelled, old);
   // A stop of the gateway alone is no sign that the module restarted.
   if (afterOutage && autoSave === false && wasAwayLong(step) && !paceObjects && !cameToZero)
     return counted(travelled, old);

@@ -5,11 +5,14 @@ import { judgeEncoder } from './encoder-rules.js';
 import {
   difference,
   hasHardlyMoved,
+  hiddenTurns,
   Interruption,
+  longestSeconds,
   wasUnwatched,
   reach,
   returnsToZero,
   shortestMove,
+  spanOf,
   travel,
   usualReach,
   type Step,
@@ -38,8 +41,18 @@ export function judge(step: Step, traits: CounterTraits): Verdict {
   const doubt = Math.max(
     mayBeForeign ? Math.abs(verdict.type === 'counter-rollback' ? shortestMove(from, to, traits) : verdict.gain) : 0,
     restartFits ? Math.abs(difference(to, verdict.gain)) : 0,
+    turnsInUnknownTime(step, verdict, traits),
   );
   return doubt > verdict.doubt ? { ...verdict, doubt, type: isBreak(verdict) ? verdict.type : 'counter-gap' } : verdict;
+}
+
+/** A short count may have gone round many times while the PC was off, unless it is just where its pace leads. */
+function turnsInUnknownTime(step: Step, verdict: Verdict, traits: CounterTraits): number {
+  const span = spanOf(traits);
+  if (step.timeKnown || span >= 2 ** 32 || returnsToZero(step.from, step.resetAt)) return 0;
+  if (!isBreak(verdict) && Math.abs(Math.abs(verdict.gain) - step.pace * step.seconds) <= span / 100) return 0;
+  const turns = hiddenTurns(0, { ...step, seconds: longestSeconds(step) }, traits);
+  return turns > 0 ? turns + span : 0;
 }
 
 const powerLossFits = ({ interruption, autoSave }: Step) =>
@@ -80,7 +93,8 @@ export function unsavedCounts(step: Step, verdict: Verdict, unsavedSeconds: numb
   const peak = Math.max(step.peakUp, step.peakDown);
   if (unsavedSeconds < Infinity) {
     const seconds = Math.min(unsavedSeconds, step.timeKnown ? step.seconds : Infinity);
-    return verdict.type === 'counter-reset' ? Math.ceil(peak * seconds) : 0;
+    // An input that has shown no rate yet may have counted all the same.
+    return verdict.type === 'counter-reset' ? Math.ceil((peak || 1) * seconds) : 0;
   }
   const wentOn =
     step.to === step.from

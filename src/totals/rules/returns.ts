@@ -4,6 +4,7 @@ import { isBreak, judge } from './judge.js';
 import {
   difference,
   Interruption,
+  MIN_LONG_PAUSE_S,
   NO_OTHERS,
   oneCount,
   shortestMove,
@@ -143,6 +144,7 @@ function chooseReturn(
   if (excess <= 0)
     return isSuspicious ? { ...fresh, doubt: Math.abs(fresh.gain - returned.gain), type: 'counter-gap' } : fresh;
   const wasWaking = earlier.interruption > Interruption.none && step.autoSave !== false;
-  if (wasWaking || excess >= MIN_SURE_RETURN_COUNTS) return returned;
+  // After a long 0, this may be the next dose of a machine that fills within one poll.
+  if (wasWaking || (excess >= MIN_SURE_RETURN_COUNTS && whole.seconds < MIN_LONG_PAUSE_S)) return returned;
   return excess >= MIN_SUSPICIOUS_RETURN_COUNTS ? { ...fresh, doubt: distance, type: 'counter-gap' } : fresh;
 }

@@ -168,7 +168,8 @@ export const outageFitsRestart = (step: Step) =>
 export const isTooHighAfterOutage = (step: Step) =>
   step.interruption === Interruption.outage && step.timeKnown && !step.others.kept && !outageFitsRestart(step);
 
-export const wasAwayLong = (step: Step) => step.interruption >= Interruption.stop && step.seconds >= MIN_LONG_PAUSE_S;
+export const wasAwayLong = (step: Step) =>
+  step.interruption >= Interruption.stop && longestSeconds(step) >= MIN_LONG_PAUSE_S;
 
 /** Whether going back to 0 from this count is part of the channel's ordinary work: a batch, or an axis going home. */
 export const returnsToZero = (count: number, resetAt: number) => resetAt > 0 && Math.abs(count) <= 4 * resetAt + 10;
@@ -226,4 +227,11 @@ export function paceSaysRestart(distance: number, step: Step): boolean {
     fromZero <= 1.1 * expected + 2 &&
     Math.abs(distance - expected) > Math.min(0.1 * expected, Math.abs(step.from) / 2) + 2
   );
+}
+
+/** An absence alone is no sign of a power loss, so the whole count must be just what the pace gives in that time. */
+export function absenceHidesLoss(distance: number, step: Step): boolean {
+  const fromZero = Math.abs(step.to);
+  const fitsPace = fromZero >= 0.9 * step.pace * step.seconds && distance < 0.9 * fromZero;
+  return step.autoSave === false && wasAwayLong(step) && fitsPace;
 }

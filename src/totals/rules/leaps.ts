@@ -1,0 +1,59 @@
+import type { CounterTraits } from '../../mappers/model.js';
+import { countedOf, type CounterState } from '../state.js';
+import { isBreak, judge } from './judge.js';
+import {
+  difference,
+  NO_OTHERS,
+  oneCount,
+  shortestMove,
+  travel,
+  type Interruption,
+  type Step,
+  type Verdict,
+} from './step.js';
+
+// A false value may outlast the reads that confirm it. The count then leaps away, and soon leaps back.
+
+/** A leap, with the state from before it. */
+export interface Leap {
+  readonly step: Step;
+  readonly before: CounterState;
+}
+
+/** An input that stood still may give a few pulses just then. */
+const MAX_STRAY_COUNTS = 5;
+/** A leap back is this many times longer than the stretch in which it must land, so that it is no chance. */
+const LEAP_FACTOR = 4;
+
+/** How far from its old count the input is likely to be at the end of a step. */
+const likelyMove = (pace: number, step: Step, traits: CounterTraits) =>
+  MAX_STRAY_COUNTS * oneCount(step.from, traits) + travel(2 * pace, step);
+
+export const isLeap = (step: Step, traits: CounterTraits) =>
+  Math.abs(shortestMove(step.from, step.to, traits)) > likelyMove(step.pace, step, traits);
+
+/** Returns undefined unless the step takes the count back to where it would be without the leap. */
+export function judgeLeapBack(
+  step: Step,
+  { step: leap, before }: Leap,
+  state: CounterState,
+  traits: CounterTraits,
+): Verdict | undefined {
+  const whole: Step = {
+    ...leap,
+    to: step.to,
+    interruption: Math.max(leap.interruption, step.interruption) as Interruption,
+    others: NO_OTHERS,
+  };
+  const stretch = likelyMove(Math.max(leap.pace, step.pace), whole, traits);
+  const move = shortestMove(step.from, step.to, traits);
+  // A reset lands near 0, and a burst that the input has shown before may land anywhere.
+  const isNoChance =
+    Math.min(Math.abs(move), Math.abs(step.to)) > LEAP_FACTOR * stretch &&
+    ((move < 0 && !traits.net) || Math.abs(move) > travel(2 * Math.max(leap.peakUp, leap.peakDown), step));
+  if (!isNoChance || Math.abs(shortestMove(whole.from, step.to, traits)) > stretch) return undefined;
+  const again = judge(whole, traits);
+  if (isBreak(again) && again.type !== 'counter-rollback') return undefined;
+  const added = difference(countedOf(state), countedOf(before));
+  return { gain: difference(again.gain, added), doubt: again.doubt, type: 'counter-returned' };
+}

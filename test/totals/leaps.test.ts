@@ -44,6 +44,23 @@ describe.each([1, 3])('a false value that lasts for %i whole polls', (polls) => 
   });
 });
 
+test('a spike on a small count that is polled seldom is flagged, and is not a batch', async () => {
+  const rig = await withMeter(500, {}, { interval: '1m' });
+  await show(rig, 5500, 61_000);
+  await rig.answer(500);
+  expect(rig.outcome()).toMatchObject({ total: 5500, uncertainty: 5000 });
+});
+
+test('a 0 that lasts for one slow poll of a fast meter changes nothing', async () => {
+  const rig = await withMeter(20_000, {}, { interval: '1m' });
+  rig.runAt(100);
+  await pass(270_000);
+  const count = rig.runAt(0);
+  await show(rig, 0, 60_000);
+  await rig.answer(count + 9000);
+  expect(rig.outcome()).toMatchObject({ total: count + 9000, uncertainty: 0 });
+});
+
 test('an axis that leaps away and back has only travelled', async () => {
   const rig = await withModule('WJ157', { 'enc0.count': 10_000 });
   await show(rig, 5000, 2000);

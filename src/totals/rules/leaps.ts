@@ -45,13 +45,14 @@ export function judgeLeapBack(
     interruption: Math.max(leap.interruption, step.interruption) as Interruption,
     others: NO_OTHERS,
   };
-  const stretch = likelyMove(Math.max(leap.pace, step.pace), whole, traits);
+  const stretch = likelyMove(leap.pace, whole, traits);
+  if (Math.abs(shortestMove(whole.from, step.to, traits)) > stretch) return undefined;
   const move = shortestMove(step.from, step.to, traits);
-  // A reset lands near 0, and a burst that the input has shown before may land anywhere.
-  const isNoChance =
-    Math.min(Math.abs(move), Math.abs(step.to)) > LEAP_FACTOR * stretch &&
-    ((move < 0 && !traits.net) || Math.abs(move) > travel(2 * Math.max(leap.peakUp, leap.peakDown), step));
-  if (!isNoChance || Math.abs(shortestMove(whole.from, step.to, traits)) > stretch) return undefined;
+  if (Math.abs(move) <= LEAP_FACTOR * stretch || Math.abs(step.to) <= likelyMove(leap.pace, step, traits))
+    return undefined;
+  // A burst of a size that the input has shown may land anywhere, also after a reset.
+  const burst = Math.max(Math.abs(move), move < 0 && !traits.net ? step.to : 0);
+  if (burst <= travel(2 * Math.max(leap.peakUp, leap.peakDown), step)) return undefined;
   const again = judge(whole, traits);
   if (isBreak(again) && again.type !== 'counter-rollback') return undefined;
   const added = difference(countedOf(state), countedOf(before));

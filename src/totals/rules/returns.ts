@@ -1,5 +1,6 @@
 import type { CounterTraits } from '../../mappers/model.js';
 import type { EarlierCount } from '../state.js';
+import { READINGS_TO_CONFIRM } from './confirmation.js';
 import { isBreak, judge } from './judge.js';
 import {
   difference,
@@ -145,6 +146,7 @@ function chooseReturn(
     return isSuspicious ? { ...fresh, doubt: Math.abs(fresh.gain - returned.gain), type: 'counter-gap' } : fresh;
   const wasWaking = earlier.interruption > Interruption.none && step.autoSave !== false;
   // After a long 0, this may be the next dose of a machine that fills within one poll.
-  if (wasWaking || (excess >= MIN_SURE_RETURN_COUNTS && whole.seconds < MIN_LONG_PAUSE_S)) return returned;
+  const wasBrief = whole.seconds < MIN_LONG_PAUSE_S + READINGS_TO_CONFIRM * step.seconds;
+  if (wasWaking || (wasBrief && excess >= MIN_SURE_RETURN_COUNTS)) return returned;
   return excess >= MIN_SUSPICIOUS_RETURN_COUNTS ? { ...fresh, doubt: distance, type: 'counter-gap' } : fresh;
 }

@@ -57,8 +57,11 @@ test('a 0 that lasts for one slow poll of a fast meter changes nothing', async (
   await pass(270_000);
   const count = rig.runAt(0);
   await show(rig, 0, 60_000);
-  await rig.answer(count + 9000);
-  expect(rig.outcome()).toMatchObject({ total: count + 9000, uncertainty: 0 });
+  rig.runAt(100);
+  await show(rig, count + 6000, 60_000);
+  const last = rig.runAt(0);
+  await pass(60_000);
+  expect(rig.outcome()).toEqual({ total: last, uncertainty: 0, events: ['reset', 'returned'] });
 });
 
 test('an axis that leaps away and back has only travelled', async () => {

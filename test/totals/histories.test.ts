@@ -54,6 +54,10 @@ test.each([
   expect(runHistory('falseReadings', seed)).toMatchObject({ exact: true, flagged: false, overshoot: 0 });
 });
 
+test.each([2_017_779, 9_008_448])('a batch that ends near the first count read is no false leap (%i)', (seed) => {
+  expect(runHistory('batches', seed)).toMatchObject({ withinBound: true, flagged: false });
+});
+
 test('batches that are reset elsewhere lack only pulses that no reading saw', { timeout: TIMEOUT_MS }, () => {
   const seedsOf = run('batches');
   expect(seedsOf(({ withinBound }) => !withinBound)).toEqual([]);

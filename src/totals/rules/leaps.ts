@@ -50,8 +50,11 @@ export function judgeLeapBack(
   const move = shortestMove(step.from, step.to, traits);
   if (Math.abs(move) <= LEAP_FACTOR * stretch || Math.abs(step.to) <= likelyMove(leap.pace, step, traits))
     return undefined;
+  const falls = move < 0 && !traits.net;
+  // A count that went on rising after its leap was a batch, and a reset has ended it.
+  if (falls && Math.abs(step.from - leap.to) > stretch) return undefined;
   // A burst of a size that the input has shown may land anywhere, also after a reset.
-  const burst = Math.max(Math.abs(move), move < 0 && !traits.net ? step.to : 0);
+  const burst = Math.max(Math.abs(move), falls ? step.to : 0);
   if (burst <= travel(2 * Math.max(leap.peakUp, leap.peakDown), step)) return undefined;
   const again = judge(whole, traits);
   if (isBreak(again) && again.type !== 'counter-rollback') return undefined;

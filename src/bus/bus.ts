@@ -28,7 +28,7 @@ export class Bus {
   readonly scheduler: Scheduler;
   private readonly meter = new LoadMeter();
   /** True once the bus has been opened or closed. A bus is never opened twice. */
-  used = false;
+  private used = false;
   private failuresInARow = 0;
   private loggedOutage: string | undefined;
   private readonly unreported = { timeout: 0, garbled: 0 };

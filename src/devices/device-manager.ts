@@ -23,8 +23,6 @@ export interface ReloadChanges {
   readonly devices: string[];
 }
 
-const MAX_START_WAVES = 5;
-const MIN_BUSES_PER_WAVE = 50;
 const MIN_BUSES_FOR_BATCHING = 100;
 
 const comparable = ({ model, ...rest }: DeviceConfig) => ({ ...rest, model: [model.name, model.definition] });
@@ -105,15 +103,8 @@ export class DeviceManager {
     return { buses: touched(oldBuses, newBuses), devices: touched(oldDevices, newDevices) };
   }
 
-  /** A large site starts in waves, so that its polls are spread over the second and do not all wait for each other. */
   open(): void {
-    const waiting = [...this.buses.values()].filter((bus) => !bus.used);
-    const waves = Math.min(MAX_START_WAVES, Math.ceil(waiting.length / MIN_BUSES_PER_WAVE));
-    waiting.forEach((bus, index) => {
-      const delay = (1000 * (index % waves)) / waves;
-      if (delay === 0) bus.open();
-      else setTimeout(() => bus.open(), delay).unref();
-    });
+    for (const bus of this.buses.values()) bus.open();
   }
 
   readonly write = async (command: WriteCommand): Promise<WriteOutcome> => {

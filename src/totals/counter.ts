@@ -111,7 +111,7 @@ export class Counter {
     this.finish(state, gain === 0 ? 0 : bookGain(state, count, gain, net), ts, seconds);
   }
 
-  /** An operator has set or confirmed the total as it stands. */
+  /** An operator has taken the total as it stands, so no leap before that may be undone. */
   corrected(): void {
     this.tracker.forgetLeaps();
   }

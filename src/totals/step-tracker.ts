@@ -29,7 +29,7 @@ const MAX_BOOT_MS = 120_000;
 const MAX_COUNTS_PER_LINE = 4;
 
 const MAX_FALSE_READINGS = READINGS_TO_CONFIRM - 1;
-/** A false value may last for three polls, and the reads that confirm it come on top. */
+/** The re-reads that confirm a count take at most about this long. */
 const CONFIRMATION_MS = 1000;
 /** Another maker's meter may renew its register only this often. */
 const MAX_REFRESH_MS = 60_000;

@@ -37,8 +37,8 @@ const transactions = new WeakMap<Transactor, TcpTransactions>();
 export class ModbusUnit {
   private readonly codec = new ModbusCodec();
   /**
-   * The codec's last request, if that was a read. Polling mostly repeats it, and then need not encode it again. With
-   * the scheduler's loop and the records' sets, this saves 14 % of the processor time of 500 modules.
+   * The codec's last request, if that was a read. Polling mostly repeats it, and then need not encode it again.
+   * storage/records/records.ts gives the measured gain.
    */
   private lastRead: EncodedRead | undefined;
 

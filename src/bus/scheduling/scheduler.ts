@@ -228,7 +228,7 @@ export class Scheduler {
 
   /**
    * When idle, the loop returns and a timer restarts it. An awaited promise for each bus would survive into V8's old
-   * generation. With the last encoded read and the records' sets, this saves 14 % of the processor time of 500 modules.
+   * generation. storage/records/records.ts gives the measured gain.
    */
   private sleep(milliseconds: number): void {
     this.sleeping = true;

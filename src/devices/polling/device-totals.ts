@@ -49,13 +49,15 @@ export class DeviceTotals {
     const { config, live, log } = this.parts;
     const options = Object.hasOwn(config.channels, point.channel) ? config.channels[point.channel] : undefined;
     const traits = options?.topRate === undefined ? point.counter : withTopRate(point.counter, options.topRate);
+    const isOtherMakers = config.model.medium === 'any';
     const counter = this.totals.counter(config.id, point.channel, tag.name, traits, config.model.name, {
       interval,
       rateWindow: options?.rateWindow,
       stopAfter: options?.stopAfter,
       batches: entry.lastBatch !== undefined,
-      mayLag: config.model.medium === 'any',
-      frequencyOf: this.frequencyOf,
+      mayLag: isOtherMakers,
+      // On another maker's device, a tag called `frequency` may be the mains frequency.
+      frequencyOf: isOtherMakers ? undefined : this.frequencyOf,
       ...amountOfCount(point, options),
     });
     if (this.wasOffline) counter.interrupted(Interruption.outage);
@@ -100,9 +102,7 @@ export class DeviceTotals {
   }
 
   private readonly frequencyOf = (channel: string): number => {
-    const { config, profile, live } = this.parts;
-    // On another maker's device, a tag of this name may be the mains frequency.
-    if (config.model.medium === 'any') return 0;
+    const { profile, live } = this.parts;
     const frequency = profile.byPoint.get(`${channel}.frequency`)?.tag;
     return Number((frequency && live.sample(frequency.name)?.value) ?? 0);
   };
